@@ -1,0 +1,1 @@
+"""Reliability, sensitivity and updating, on any model."""

@@ -1,0 +1,124 @@
+"""What a report shows, as plain data. Analyses and models describe; only the report draws.
+
+All text is shown literally. A `name` makes a table a CSV file as well.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from geobeta.core.arrays import Array, Indices
+
+Numbers = Sequence[float] | Array
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text and numbers. The report shows the first rows of a long one, the CSV all."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | float | None]]
+    caption: str = ""
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One set of points in a chart. A histogram's `x` are its edges, one more than its `y`.
+
+    `lower` and `upper` bound the values: a band round a line, whiskers on points. The values are
+    `y`, except in a chart against depth, where they are `x`.
+    """
+
+    label: str
+    x: Numbers
+    y: Numbers
+    style: Literal["line", "dashed", "points", "marked", "histogram"] = "line"
+    lower: Numbers | None = None
+    upper: Numbers | None = None
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A labelled line across a chart, such as a limit or a target, at a value of one axis."""
+
+    label: str
+    axis: Literal["x", "y"]
+    value: float
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Series on two axes. With `against_depth`, y is a depth and grows downwards."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    marks: Sequence[Mark] = ()
+    log_x: bool = False
+    log_y: bool = False
+    against_depth: bool = False
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Horizontal bars: for each group, one value for each category."""
+
+    title: str
+    value_label: str
+    categories: Sequence[str]
+    groups: dict[str, Numbers]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A part of a drawing, in (x, depth). Soil, concrete and water are filled; the rest are lines.
+
+    A load is an arrow, and a dimension a double arrow, from the first point to the second.
+    """
+
+    kind: Literal[
+        "soil", "concrete", "water", "wall", "support", "water-table", "guide", "load", "dimension"
+    ]
+    points: Sequence[Point] | Array
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """A mesh in (x, depth), coloured by `values` at its nodes or in its triangles, if any."""
+
+    nodes: Array
+    corners: Indices
+    values: Array | None = None
+    value_label: str = ""
+    edges: bool = True
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A section to scale. `arrows` has rows (x, depth, dx, ddepth); `window` is two corners."""
+
+    title: str
+    shapes: Sequence[Shape] = ()
+    mesh: Triangles | None = None
+    arrows: Array | None = None
+    window: tuple[Point, Point] | None = None
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file written beside the report, which links to it."""
+
+    title: str
+    filename: str
+    content: bytes
+
+
+Exhibit = Table | Chart | Bars | Drawing | Attachment

@@ -1,0 +1,70 @@
+"""Reading text as people save it, and writing files without risk to earlier ones."""
+
+import codecs
+import os
+from pathlib import Path
+from uuid import uuid4
+
+from geobeta.core.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """The content of a user's file, refused unread if it is larger than `most_bytes`."""
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > most_bytes
+            content = b"" if too_large else file.read(most_bytes + 1)
+    except OSError as error:
+        cause = f"cannot be read ({error.strerror})"
+        raise InputError(str(path), cause, "Check the path and its permissions.") from None
+    if too_large or len(content) > most_bytes:
+        cause = f"is larger than the limit of {most_bytes / 1e6:g} MB"
+        raise InputError(str(path), cause, "Check that it is the right file, or split it.")
+    return content
+
+
+def encoding_of(content: bytes) -> str:
+    """The encoding that a byte-order mark or the bytes themselves show; else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    """Text from UTF-8, UTF-16 or Windows-1252, with every line ending made a line feed."""
+    text = content.decode(encoding_of(content), errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """A user's text file, whatever editor saved it."""
+    return decode(read_bytes(path, most_bytes))
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that a failure leaves the earlier one whole."""
+    draft = path.with_name(f".{path.name}.{uuid4().hex[:8]}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,96 @@
+"""The protocol where mechanics meets probability: named inputs in, named outputs out."""
+
+from dataclasses import dataclass
+
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Drawing, Exhibit
+from geobeta.core.formulas import names_in
+from geobeta.core.runs import Outcome, Run, Runs
+from geobeta.core.scope import Scope
+from geobeta.core.settings import Settings
+
+
+@dataclass(frozen=True)
+class ProfileAxes:
+    """How a profile is plotted."""
+
+    value_label: str
+    position_label: str
+    against_depth: bool
+
+
+class Model(Settings):
+    """A structure or a user's program. Subclasses give `output_names` and `run`.
+
+    Where a scope is of one row, `scope.number` and `scope.at_points` give a key's value.
+    """
+
+    type: str
+
+    @property
+    def cheap(self) -> bool:
+        """Whether `run_batch` is vectorised and so fast that runs are not worth storing."""
+        return False
+
+    def seconds_per_run(self, scope: Scope) -> float | None:
+        """A rough cost of one run, from the settings alone; None where it cannot be known."""
+        return None
+
+    def input_names(self) -> frozenset[str]:
+        """The names that the model reads from the study. Runs none of the user's code."""
+        return frozenset().union(*(names_in(formula) for _, formula in self.formulas()))
+
+    def output_names(self) -> tuple[str, ...]:
+        """The outputs of a run that ends in values."""
+        raise NotImplementedError
+
+    def units(self) -> dict[str, str]:
+        """The unit of each output that has one."""
+        return {}
+
+    def profile_axes(self) -> dict[str, ProfileAxes]:
+        """The profiles of a run that ends in values."""
+        return {}
+
+    def fingerprint(self, reference: Scope) -> str:
+        """Text that changes whenever equal inputs could give other outputs.
+
+        A subclass adds its solver's version, the files it reads, and what it takes from the
+        reference scope.
+        """
+        return self.model_dump_json(exclude_defaults=True) + self.type
+
+    def check(self, scope: Scope) -> list[str]:
+        """Raise `InputError` if the model of a one-row scope cannot be built; return warnings.
+
+        Quick, and runs none of the user's code. Keys are relative to the model's table.
+        """
+        for key, formula in self.formulas():
+            if not scope.varies_in_space(formula):
+                try:
+                    scope.number(formula)
+                except InputError as error:
+                    raise error.under(key) from None
+        return []
+
+    def run(self, scope: Scope) -> Run:
+        """Run the one row of a scope. An `InputError` makes it a run without an answer."""
+        raise NotImplementedError
+
+    def run_batch(self, scope: Scope) -> Runs:
+        """Run every row of a scope."""
+        runs = []
+        for row in range(scope.rows):
+            try:
+                runs.append(self.run(scope.take([row])))
+            except InputError as error:
+                runs.append(Run(Outcome.NO_ANSWER, message=str(error)))
+        return Runs.gather(runs, self.output_names(), tuple(self.profile_axes()))
+
+    def section(self, scope: Scope) -> Drawing | None:
+        """The structure of a one-row scope, drawn without running it."""
+        return None
+
+    def exhibits(self, scope: Scope) -> list[Exhibit]:
+        """A close look at the run of a one-row scope: mesh, mechanism, deformed shape."""
+        return []

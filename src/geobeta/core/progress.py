@@ -1,0 +1,17 @@
+"""How a running study tells of its progress."""
+
+
+class Progress:
+    """A listener that ignores everything. The command line's subclass draws it."""
+
+    def begin(self, task: str) -> None:
+        """An analysis starts."""
+
+    def expect(self, runs: int) -> None:
+        """The current analysis now expects about this many more model runs."""
+
+    def advance(self, runs: int) -> None:
+        """This many more model runs have finished."""
+
+    def say(self, message: str) -> None:
+        """The current analysis has reached a new step."""

@@ -1,0 +1,84 @@
+"""Numbers that may be formulas, and the ranges in which they make physical sense."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from geobeta.core.arrays import Mask
+from geobeta.core.errors import InputError
+from geobeta.core.formulas import Value, check_formula
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a key admits. As an annotation, it lets the key be a number or a formula.
+
+    A number is checked at once, a formula each time that it is evaluated. Infinity is admitted
+    only by `at_most=math.inf` or `at_least=-math.inf`.
+    """
+
+    above: float = -math.inf
+    below: float = math.inf
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def admits(self, values: Value) -> Mask:
+        """Which of the values lie in the range."""
+        low = values > self.above if self.at_least is None else values >= self.at_least
+        high = values < self.below if self.at_most is None else values <= self.at_most
+        return np.asarray(low & high)
+
+    def refusal(self, key: str, shown: str) -> InputError:
+        """The error for a value outside the range."""
+        limits = {
+            "above": self.above,
+            "at least": self.at_least,
+            "below": self.below,
+            "at most": self.at_most,
+        }
+        wanted = " and ".join(
+            f"{word} {limit:g}"
+            for word, limit in limits.items()
+            if limit is not None and math.isfinite(limit)
+        )
+        return InputError(key, f"{shown} is not possible", f"It must be {wanted or 'finite'}.")
+
+    def _validate(self, given: object) -> "float | Formula":
+        if isinstance(given, str):
+            check_formula(given)
+            formula = Formula(given)
+            formula.range = self
+            return formula
+        if isinstance(given, bool) or not isinstance(given, Real):
+            fix = "Give a number, or a formula in quotes."
+            raise InputError("", f"{str(given)[:60]} is not a number", fix)
+        number = float(given) if abs(given) < 10**308 else math.inf * (-1 if given < 0 else 1)
+        if given != given or not self.admits(number):
+            raise self.refusal("", str(given)[:60])
+        return number
+
+    def __get_pydantic_core_schema__(self, source: Any, _: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(self._validate)
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, _: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return {"type": ["number", "string"]}
+
+
+class Formula(str):
+    """A formula that stands for a number, with the range that its value must lie in."""
+
+    range = Range()
+
+
+Quantity = Annotated[float | str, Range()]
+Positive = Annotated[float | str, Range(above=0)]
+NonNegative = Annotated[float | str, Range(at_least=0)]
+Share = Annotated[float | str, Range(at_least=0, at_most=1)]
+FrictionAngle = Annotated[float | str, Range(at_least=0, below=90)]

@@ -1,0 +1,192 @@
+"""The named inputs of a batch of runs, and the values of formulas on them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Indices
+from geobeta.core.errors import InputError, suggest
+from geobeta.core.formulas import CONSTANTS, Value, margin_of, names_in, value_of
+from geobeta.core.quantities import Formula
+from geobeta.core.runs import Profile, Runs
+from geobeta.core.syntax import parse
+
+
+class FieldShape(Protocol):
+    """Turns coefficients (rows by terms) into a property that varies over the section."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Text that differs between shapes that give different values."""
+
+    def at(self, coefficients: Array, x: Array, depth: Array, size: Array | None = None) -> Array:
+        """Values, rows by points; `size` is that of the element which each point stands for."""
+
+    def average(self, coefficients: Array, start: Array, end: Array) -> Array:
+        """The mean along the line between two points (x, depth), for each row."""
+
+
+@dataclass(frozen=True)
+class FieldDraws:
+    """One realisation of a field for each row."""
+
+    shape: FieldShape
+    coefficients: Array
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Values by name, each a number or one number for each row.
+
+    Definitions are evaluated when first needed. `reference` is the one-row scope with the
+    variables at their means and the design in the middle of its range: a model builds on it
+    whatever must be the same in every run, such as a mesh.
+    """
+
+    rows: int = 1
+    values: Mapping[str, Value] = field(default_factory=dict)
+    definitions: Mapping[str, float | str] = field(default_factory=dict)
+    fields: Mapping[str, FieldDraws] = field(default_factory=dict)
+    profiles: Mapping[str, Sequence[Profile | None]] = field(default_factory=dict)
+    reference: "Scope | None" = None
+    _known: dict[str, Value] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def value(self, quantity: float | str) -> Value:
+        """A number or formula: one number if it is the same in all rows, else an array."""
+        if not isinstance(quantity, str):
+            return quantity
+        with np.errstate(all="ignore"):
+            return value_of(parse(quantity), self)
+
+    def column(self, quantity: float | str) -> Array:
+        """A number or formula in each row. The array is read-only."""
+        return np.broadcast_to(np.asarray(self.value(quantity), float), (self.rows,))
+
+    def margin(self, statement: str) -> Array:
+        """By how much an inequality holds in each row."""
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(margin_of(statement, self), (self.rows,))
+
+    def number(self, quantity: float | str) -> float:
+        """A number or formula in a scope of one row, refused if outside its range."""
+        if not isinstance(quantity, str):
+            return quantity
+        return float(_admitted(quantity, self.column(quantity))[0])
+
+    def at_points(
+        self, quantity: float | str, x: Array, depth: Array, size: Array | None = None
+    ) -> Array:
+        """A soil property, which may involve fields, at points of a scope of one row."""
+        names = self.sources(names_in(quantity, True), True) if isinstance(quantity, str) else ()
+        local = {
+            name: draws.shape.at(draws.coefficients, x, depth, size)[0]
+            for name, draws in self.fields.items()
+            if name in names
+        }
+        scope = replace(self, values={**self.values, **local}) if local else self
+        return _admitted(quantity, np.broadcast_to(scope.value(quantity), x.shape).astype(float))
+
+    def varies_in_space(self, quantity: float | str) -> bool:
+        """Whether a number or formula involves a field, other than through `at` or `average`."""
+        if not self.fields or not isinstance(quantity, str):
+            return False
+        return not self.sources(names_in(quantity, True), True).isdisjoint(self.fields)
+
+    def sources(self, names: Iterable[str], bare: bool = False) -> frozenset[str]:
+        """These names, and all that they rest on through definitions."""
+        found, waiting = set(), list(names)
+        while waiting:
+            name = waiting.pop()
+            if name not in found:
+                found.add(name)
+                if isinstance(definition := self.definitions.get(name), str):
+                    waiting.extend(names_in(definition, bare))
+        return frozenset(found)
+
+    def only(self, names: Iterable[str]) -> "Scope":
+        """The part of the scope that these names rest on, in the order of the alphabet."""
+        needed = sorted(self.sources(names))
+        return Scope(
+            self.rows,
+            {name: self.values[name] for name in needed if name in self.values},
+            {name: self.definitions[name] for name in needed if name in self.definitions},
+            {name: self.fields[name] for name in needed if name in self.fields},
+            reference=self.reference and self.reference.only(needed),
+        )
+
+    def take(self, rows: Indices | Sequence[int]) -> "Scope":
+        """Some of the rows."""
+        chosen = np.asarray(rows, np.intp)
+        return replace(
+            self,
+            rows=len(chosen),
+            values={
+                name: np.asarray(value)[chosen] if np.ndim(value) else value
+                for name, value in self.values.items()
+            },
+            fields={
+                name: FieldDraws(draws.shape, draws.coefficients[chosen])
+                for name, draws in self.fields.items()
+            },
+            profiles={name: [each[row] for row in chosen] for name, each in self.profiles.items()},
+        )
+
+    def with_runs(self, runs: Runs) -> "Scope":
+        """The scope with a model's outputs added. A user's name hides an output."""
+        outputs = {
+            name: value
+            for name, value in runs.outputs.items()
+            if name not in self.definitions and name not in self.fields
+        }
+        return replace(self, values={**outputs, **self.values}, profiles=runs.profiles)
+
+    def lookup(self, name: str) -> Value:
+        """The value of one name."""
+        if name in self.values:
+            return self.values[name]
+        if name in self.definitions:
+            if name not in self._known:
+                self._known[name] = self.value(self.definitions[name])
+            return self._known[name]
+        if name in self.fields:
+            fix = f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
+            raise InputError("", f"the field '{name}' stands where one number is needed", fix)
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        fix = suggest(name, [*self.values, *self.definitions])
+        raise InputError("", f"'{name}' is not defined", fix)
+
+    def read(self, name: str, place: Sequence[Value]) -> Value:
+        """A profile at a position, or a field at a point or averaged along a line."""
+        if len(place) == 1:
+            positions = np.broadcast_to(place[0], (self.rows,))
+            pairs = zip(self.profiles[name], positions, strict=True)
+            return np.array([_interpolate(profile, position) for profile, position in pairs])
+        if name not in self.fields:
+            return self.lookup(name)
+        draws = self.fields[name]
+        if not any(np.ndim(coordinate) for coordinate in place):
+            return _read_field(draws.shape, draws.coefficients, np.array(place))
+        places = np.column_stack([np.broadcast_to(part, (self.rows,)) for part in place])
+        rows = zip(draws.coefficients, places, strict=True)
+        return np.concatenate([_read_field(draws.shape, row[None], at) for row, at in rows])
+
+
+def _read_field(shape: FieldShape, coefficients: Array, place: Array) -> Array:
+    if len(place) == 2:
+        return shape.at(coefficients, place[:1], place[1:])[:, 0]
+    return shape.average(coefficients, place[:2], place[2:])
+
+
+def _interpolate(profile: Profile | None, position: float) -> float:
+    if profile is None:
+        return np.nan
+    return float(np.interp(position, profile.positions, profile.values, np.nan, np.nan))
+
+
+def _admitted(quantity: float | str, values: Array) -> Array:
+    if isinstance(quantity, Formula) and not (inside := quantity.range.admits(values)).all():
+        raise quantity.range.refusal("", f"{quantity} = {values[~inside][0]:g}")
+    return values

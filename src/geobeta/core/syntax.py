@@ -1,0 +1,142 @@
+"""The grammar of formulas: text in, a tree of plain data out. Nothing here can run code."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from geobeta.core.errors import InputError
+
+MOST_CHARACTERS = 20_000
+MOST_DEPTH = 40
+COMPARISONS = ("<=", ">=", "==", "!=", "<", ">")
+
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME.pattern}(?:\.{NAME.pattern})*)"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^<>(),])|(?P<other>\S))"
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≥": ">=", "≤": "<="})
+
+
+@dataclass(frozen=True)
+class Name:
+    """A variable, a definition or a model output."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function applied to its arguments."""
+
+    function: str
+    arguments: tuple["Node", ...]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Operands joined, from left to right, by operators of one rank."""
+
+    operands: tuple["Node", ...]
+    operators: tuple[str, ...]
+
+
+Node = float | Name | Call | Chain
+
+
+class _Parser:
+    """Recursive descent: comparisons, sums, products, signs, powers, atoms."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [
+            (str(match.lastgroup), match.group().strip())
+            for match in _TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip())
+        ]
+        self.tokens.append(("end", ""))
+        self.position = 0
+        self.depth = 0
+
+    def accept(self, *signs: str) -> str | None:
+        token = self.tokens[self.position][1]
+        if token not in signs:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, sign: str) -> None:
+        if self.accept(sign) is None:
+            raise self.surprise(f"'{sign}'" if sign else "an operator")
+
+    def surprise(self, wanted: str) -> InputError:
+        token = self.tokens[self.position][1]
+        found = f"'{token[:40]}'" if token else "its end"
+        shown = self.text if len(self.text) <= 80 else f"{self.text[:77]}..."
+        return InputError(
+            "",
+            f"the formula '{shown}' has {found} where {wanted} should stand",
+            "Use numbers (with a decimal point), names, + - * / ^, comparisons and functions.",
+        )
+
+    def chain(self, operand: Callable[[], Node], *signs: str) -> Node:
+        operands, operators = [operand()], []
+        while sign := self.accept(*signs):
+            operators.append(sign)
+            operands.append(operand())
+        return Chain(tuple(operands), tuple(operators)) if operators else operands[0]
+
+    def comparison(self) -> Node:
+        return self.chain(self.sum, *COMPARISONS)
+
+    def sum(self) -> Node:
+        return self.chain(self.product, "+", "-")
+
+    def product(self) -> Node:
+        return self.chain(self.signed, "*", "/")
+
+    def signed(self) -> Node:
+        self.depth += 1
+        if self.depth > MOST_DEPTH:
+            cause = f"the formula is nested more than {MOST_DEPTH} deep"
+            raise InputError("", cause, "Move its inner parts to [definitions].")
+        if sign := self.accept("+", "-"):
+            node: Node = Chain((0.0, self.signed()), (sign,))
+        else:
+            node = self.atom()
+            if self.accept("**", "^"):
+                node = Chain((node, self.signed()), ("^",))
+        self.depth -= 1
+        return node
+
+    def atom(self) -> Node:
+        if self.accept("("):
+            inner = self.comparison()
+            self.expect(")")
+            return inner
+        kind, token = self.tokens[self.position]
+        if kind not in ("number", "name"):
+            raise self.surprise("a number or a name")
+        self.position += 1
+        if kind == "number":
+            return float(token)
+        if not self.accept("("):
+            return Name(token)
+        arguments = [self.comparison()]
+        while self.accept(","):
+            arguments.append(self.comparison())
+        self.expect(")")
+        return Call(token, tuple(arguments))
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Node:
+    """The tree of a formula."""
+    if len(text) > MOST_CHARACTERS:
+        cause = f"the formula is longer than {MOST_CHARACTERS:,} characters"
+        raise InputError("", cause, "Split it over several [definitions].")
+    parser = _Parser(text)
+    tree = parser.comparison()
+    parser.expect("")
+    return tree

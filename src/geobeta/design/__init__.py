@@ -1,0 +1,1 @@
+"""The cheapest safe design, and fronts of cost against reliability."""

@@ -1,0 +1,1 @@
+"""Calling models: counting, the run store, workers and users' own programs."""

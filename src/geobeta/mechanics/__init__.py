@@ -1,0 +1,1 @@
+"""Meshes, materials, finite elements, limit analysis and seepage."""

@@ -1,0 +1,1 @@
+"""Distributions, dependence, sampling plans and random fields."""

@@ -1,0 +1,1 @@
+"""From site-investigation files to statistics."""

@@ -1,0 +1,1 @@
+"""Walls, pits, shafts, tunnels and slopes, each a model."""

@@ -1,0 +1,1 @@
+"""Cheap approximations of a model, fitted to arrays of runs."""
