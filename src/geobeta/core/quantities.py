@@ -57,8 +57,11 @@ class Range:
         if isinstance(given, bool) or not isinstance(given, Real):
             fix = "Give a number, or a formula in quotes."
             raise InputError("", f"{str(given)[:60]} is not a number", fix)
-        number = float(given) if abs(given) < 10**308 else math.inf * (-1 if given < 0 else 1)
-        if given != given or not self.admits(number):
+        try:
+            number = float(given)
+        except OverflowError:
+            number = math.nan
+        if not self.admits(number):
             raise self.refusal("", str(given)[:60])
         return number
 

@@ -1,0 +1,1 @@
+"""Long comparisons with published and closed-form results."""
