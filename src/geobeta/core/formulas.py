@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, reduce
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -125,13 +125,12 @@ def value_of(node: Node, names: Names) -> Value:
         return node
     if isinstance(node, Name):
         return names.lookup(node.text)
-    value: Value
     if isinstance(node, Call):
         source = node.arguments[0]
         if node.function in _READERS and isinstance(source, Name):
             return names.read(source.text, [value_of(part, names) for part in node.arguments[1:]])
-        value = _FUNCTIONS[node.function](*(value_of(part, names) for part in node.arguments))
-        return value
+        arguments = (value_of(part, names) for part in node.arguments)
+        return cast("Value", _FUNCTIONS[node.function](*arguments))
     if node.operators[0] in COMPARISONS:
         return _compare(node, names)
     value = value_of(node.operands[0], names)

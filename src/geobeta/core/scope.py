@@ -53,21 +53,24 @@ class Scope:
     reference: "Scope | None" = None
     _known: dict[str, Value] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def value(self, quantity: float | str) -> Value:
+    def value(self, quantity: Value | str) -> Value:
         """A number or formula: one number if it is the same in all rows, else an array."""
         if not isinstance(quantity, str):
-            return quantity
+            return np.float64(quantity) if isinstance(quantity, float | int) else quantity
+        if quantity in self.values:
+            return self.value(self.values[quantity])
         with np.errstate(all="ignore"):
             return value_of(parse(quantity), self)
 
-    def column(self, quantity: float | str) -> Array:
-        """A number or formula in each row. The array is read-only."""
-        return np.broadcast_to(np.asarray(self.value(quantity), float), (self.rows,))
+    def column(self, quantity: Value | str) -> Array:
+        """A number or formula in each row. The array may be shared: do not write to it."""
+        value = np.asarray(self.value(quantity), float)
+        return value if value.shape == (self.rows,) else np.full(self.rows, value)
 
     def margin(self, statement: str) -> Array:
         """By how much an inequality holds in each row."""
         with np.errstate(all="ignore"):
-            return np.broadcast_to(margin_of(statement, self), (self.rows,))
+            return self.column(margin_of(statement, self))
 
     def number(self, quantity: float | str) -> float:
         """A number or formula in a scope of one row, refused if outside its range."""

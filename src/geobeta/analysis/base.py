@@ -1,0 +1,100 @@
+"""What every analysis has in common."""
+
+import time
+from pathlib import Path
+from typing import Literal, Protocol
+
+from geobeta.analysis.problem import Problem
+from geobeta.analysis.result import Result
+from geobeta.core.errors import InputError
+from geobeta.core.settings import Settings
+
+SurrogateName = Literal["pck", "kriging", "pce", "neural", "response-surface"]
+
+
+class Runnable(Protocol):
+    """A study, as an analysis sees it."""
+
+    def run_analysis(
+        self, analysis: "Analysis", out: str | Path | None, workers: int | None, scheduler: object
+    ) -> Result:
+        """Run one analysis on the study."""
+
+
+class Analysis(Settings):
+    """A method with its settings. A subclass gives `solve`."""
+
+    method: str
+    surrogate: SurrogateName | None = None
+    """Learn this approximation of the model, work on it, and verify the answer."""
+    at: str | None = None
+    """Work at the design that this earlier analysis found."""
+
+    def run(
+        self,
+        study: Runnable,
+        *,
+        out: str | Path | None = None,
+        workers: int | None = None,
+        scheduler: object = None,
+    ) -> Result:
+        """Run this analysis alone. The other arguments are those of `Study.run`."""
+        return study.run_analysis(self, out, workers, scheduler)
+
+    @property
+    def finds_design(self) -> bool:
+        """Whether a later analysis may work `at` this one's result."""
+        return False
+
+    def expressions(self) -> dict[str, str]:
+        """The formulas in these settings, by key, so that their names can be checked."""
+        return {}
+
+    def check(self, problem: Problem) -> None:
+        """Raise `InputError` if the study lacks what the method needs. Runs no model."""
+
+    def expected_calls(self, problem: Problem) -> int | None:
+        """Roughly how many runs of the true model it takes; None if that depends on Pf."""
+        return None
+
+    def solve(self, problem: Problem) -> Result:
+        """Do the work. Counts, times and warnings about runs are added by `perform`."""
+        raise NotImplementedError
+
+    def solve_on_surrogate(self, problem: Problem) -> Result:
+        """Learn the surrogate, `solve` on it, and verify the answer on the true model."""
+        from geobeta.analysis.learning.solve import solve_on_surrogate
+
+        return solve_on_surrogate(self, problem)
+
+    def perform(self, problem: Problem) -> Result:
+        """Solve, and add the account of the runs."""
+        began = time.perf_counter()
+        result = self.solve_on_surrogate(problem) if self.surrogate else self.solve(problem)
+        tally = problem.tally
+        return result.replace(
+            method=self.method,
+            design=result.design or ({} if self.finds_design else dict(problem.design)),
+            warnings=tuple(dict.fromkeys([*result.warnings, *tally.warnings()])),
+            model_calls=tally.calls,
+            verification_calls=tally.verification_calls,
+            seconds=time.perf_counter() - began - tally.verification_seconds,
+            verification_seconds=tally.verification_seconds,
+            collapsed=tally.collapsed,
+            unanswered=tally.unanswered,
+            exhibits=(*result.exhibits, *tally.exhibits()),
+        )
+
+
+def require_scatter(problem: Problem) -> None:
+    """Refuse a study in which nothing is uncertain."""
+    if problem.dimension == 0:
+        fix = "Add a variable with scatter under [variables], or use method = 'deterministic'."
+        raise InputError("method", "this method needs something uncertain", fix)
+
+
+def require_limit_states(problem: Problem) -> None:
+    """Refuse a study that does not say what failure is."""
+    if not problem.limit_states:
+        fix = 'Add one under [limit_states], such as sliding = "resistance >= force".'
+        raise InputError("method", "this method needs a limit state", fix)

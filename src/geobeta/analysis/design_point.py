@@ -1,0 +1,241 @@
+"""The search for the failure point nearest to the origin of standard normal space.
+
+A search is a generator: it yields points and is sent their margins. Several can so advance in
+step, and share each batch of model calls.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from geobeta.core.arrays import Array
+
+Found = TypeVar("Found")
+Search = Generator[Array, Array, Found]
+Ending = Literal["converged", "unreachable", "flat", "stalled", "no-value"]
+
+_HORIZON = 37.0
+_MOST_ITERATIONS = 60
+_MOST_HALVINGS = 8
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """A difference step and a tolerance, both in standard deviations, so free of units."""
+
+    step: float
+    tolerance: float
+    central: bool = False
+
+
+SMOOTH = (Resolution(1e-6, 1e-5), Resolution(0.03, 1e-3, True), Resolution(0.4, 0.03, True))
+NOISY = (Resolution(0.05, 5e-3), Resolution(0.3, 0.03, True))
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """Where a search ended. "unreachable" means that the margin never changed its sign.
+
+    `path` is β after each iteration.
+    """
+
+    point: Array
+    margin: float
+    gradient: Array
+    ending: Ending
+    resolution: Resolution
+    path: tuple[float, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        """Whether this is a design point."""
+        return self.ending == "converged"
+
+    @property
+    def direction(self) -> Array:
+        """The unit vector α towards failure."""
+        return -self.gradient / (_norm(self.gradient) or 1.0)
+
+    @property
+    def beta(self) -> float:
+        """The signed distance to the tangent plane; infinite if unreachable, else NaN."""
+        if self.converged:
+            return float(self.direction @ self.point + self.margin / _norm(self.gradient))
+        return float(np.copysign(np.inf, self.margin)) if self.ending == "unreachable" else np.nan
+
+
+def _norm(vector: Array) -> float:
+    """The length of a vector whose squares may be beyond the range of floats."""
+    largest = float(np.abs(vector).max())
+    if not 0 < largest < np.inf:
+        return largest
+    scaled = vector / largest
+    return largest * float(scaled @ scaled) ** 0.5
+
+
+def run_together(
+    searches: Sequence[tuple[int, Search[Found]]],
+    margins: Callable[[Array], Array],
+) -> list[Found]:
+    """Advance searches, each on its own column of the margins, with one batch for each round."""
+    found: dict[int, Found] = {}
+    asked = {index: next(search) for index, (_, search) in enumerate(searches)}
+    while asked:
+        blocks = {points.tobytes(): points for points in asked.values()}
+        answers = margins(np.concatenate(list(blocks.values())))
+        starts = dict(zip(blocks, np.cumsum([0, *map(len, blocks.values())]), strict=False))
+        for index, points in list(asked.items()):
+            column, search = searches[index]
+            start = starts[points.tobytes()]
+            try:
+                with np.errstate(all="ignore"):
+                    asked[index] = search.send(answers[start : start + len(points), column])
+            except StopIteration as end:
+                found[index] = end.value
+                del asked[index]
+    return [found[index] for index in range(len(searches))]
+
+
+def find_design_point(
+    start: Array, resolutions: Sequence[Resolution] = SMOOTH, wary: bool = False
+) -> Search[DesignPoint]:
+    """Search from `start`, with wider differences whenever finer ones get nowhere.
+
+    A start without any slope, such as a saddle, is left in a fixed oblique direction. A `wary`
+    search also makes sure that no slope of zero was the effect of a rounded output.
+    """
+    aside = np.cos(1 + 2.4 * np.arange(len(start)))
+    path: tuple[float, ...] = ()
+    for origin in (start, start + aside / _norm(aside)):
+        point = origin
+        for resolution in resolutions:
+            found = yield from _descend(point, resolution)
+            path += found.path
+            if found.converged and wary and resolution is not resolutions[-1]:
+                if not (yield from _hides_slope(found, resolutions[-1].step)):
+                    return replace(found, path=path)
+            elif found.ending in ("converged", "unreachable", "no-value"):
+                return replace(found, path=path)
+            point = found.point if _norm(found.point) < _HORIZON / 2 else origin
+        if found.ending != "flat":
+            break
+    return replace(found, path=path)
+
+
+def _hides_slope(found: DesignPoint, step: float) -> Search[bool]:
+    steps = step * np.eye(len(found.point))[found.gradient == 0]
+    if not len(steps):
+        return False
+    ahead, behind = np.split((yield found.point + np.vstack([steps, -steps])), 2)
+    return bool(_norm(ahead - behind) / (2 * step) > 0.02 * _norm(found.gradient))
+
+
+def _slope(
+    point: Array, margin: float | None, resolution: Resolution
+) -> Search[tuple[float, Array]]:
+    """The margin and its gradient; one-sided from behind where a step ahead has no value."""
+    size, steps = len(point), resolution.step * np.eye(len(point))
+    offsets = [steps, -steps] if resolution.central else [steps]
+    if margin is None:
+        offsets.append(np.zeros((1, size)))
+    values = yield point + np.concatenate(offsets)
+    margin = float(values[-1]) if margin is None else margin
+    ahead = (values[:size] - margin) / resolution.step
+    if not np.isfinite(margin) or (not resolution.central and np.isfinite(ahead).all()):
+        return margin, ahead
+    earlier = values[size : 2 * size] if resolution.central else (yield point - steps)
+    behind = (margin - earlier) / resolution.step
+    ahead, behind = (
+        np.where(np.isfinite(ahead), ahead, behind),
+        np.where(np.isfinite(behind), behind, ahead),
+    )
+    return margin, (ahead + behind) / 2
+
+
+def _descend(point: Array, resolution: Resolution) -> Search[DesignPoint]:
+    """Minimise ½|u|² on g = 0 by sequential quadratic programming (Liu and Der Kiureghian 1991).
+
+    The first step is that of Hasofer, Lind, Rackwitz and Fiessler; later ones learn the
+    curvature by damped BFGS updates.
+    """
+    margin, gradient = yield from _slope(point, None, resolution)
+    first_margin, crossed = margin, False
+    history: list[tuple[Array, Array]] = []
+    path: list[float] = []
+    ending: Ending = "stalled"
+    for _ in range(_MOST_ITERATIONS):
+        steepness = _norm(gradient)
+        crossed |= (margin < 0) != (first_margin < 0)
+        if not (np.isfinite(margin) and np.isfinite(steepness)):
+            ending = "stalled" if path else "no-value"
+            break
+        if steepness == 0:
+            ending = "unreachable" if not crossed and _norm(point) > 5 and path else "flat"
+            break
+        normal, distance = gradient / steepness, margin / steepness
+        path.append(float(distance - normal @ point))
+        across = _norm(point - (normal @ point) * normal)
+        if abs(distance) <= resolution.tolerance and across**2 <= resolution.tolerance * max(
+            abs(path[-1]), 0.1
+        ):
+            ending = "converged"
+            break
+        if not crossed and _norm(point) > _HORIZON and abs(path[-1]) > 1e3 * _HORIZON:
+            ending = "unreachable"
+            break
+        step, multiplier = _quadratic_step(point, normal, distance, history)
+        reached = yield from _line_search(point, margin, step, multiplier, steepness)
+        if reached is None:
+            if not history:
+                break
+            history.clear()
+            continue
+        new_point, margin = reached
+        _, new_gradient = yield from _slope(new_point, margin, resolution)
+        moved = new_point - point
+        change = moved + multiplier * (new_gradient - gradient) / steepness
+        if abs(distance) < 1 and np.isfinite(change).all():
+            history.append((moved, _damped(moved, change)))
+        point, gradient = new_point, new_gradient
+    return DesignPoint(point, margin, gradient, ending, resolution, tuple(path))
+
+
+def _damped(moved: Array, change: Array) -> Array:
+    """The change of gradient, blended with the step so that the curvature stays positive."""
+    length, curvature = moved @ moved, moved @ change
+    if curvature >= 0.2 * length:
+        return change
+    share = 0.8 * length / (length - curvature)
+    return np.asarray(share * change + (1 - share) * moved)
+
+
+def _quadratic_step(
+    point: Array, normal: Array, distance: float, history: list[tuple[Array, Array]]
+) -> tuple[Array, float]:
+    """The step to the tangent plane's best point, and its Lagrange multiplier."""
+    vectors, shares = np.array([point, normal]), []
+    for moved, change in reversed(history):
+        shares.append(vectors @ moved / (moved @ change))
+        vectors = vectors - shares[-1][:, None] * change
+    for (moved, change), share in zip(history, reversed(shares), strict=True):
+        vectors = vectors + (share - vectors @ change / (moved @ change))[:, None] * moved
+    multiplier = float((distance - normal @ vectors[0]) / (normal @ vectors[1]))
+    return -vectors[0] - multiplier * vectors[1], multiplier
+
+
+def _line_search(
+    point: Array, margin: float, step: Array, multiplier: float, steepness: float
+) -> Search[tuple[Array, float] | None]:
+    """Halve the step until the merit ½|u|² + c·|g| falls."""
+    penalty = (2 * max(abs(multiplier), _norm(point)) + 0.1) / steepness
+    merit = point @ point / 2 + penalty * abs(margin)
+    step = step * min(1.0, max(5.0, _norm(point)) / (_norm(step) or 1.0))
+    for _ in range(_MOST_HALVINGS):
+        trial = point + step
+        value = float((yield trial[None])[0])
+        if trial @ trial / 2 + penalty * abs(value) < merit:
+            return trial, value
+        step = step / 2
+    return None

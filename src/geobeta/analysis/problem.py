@@ -1,0 +1,168 @@
+"""What an analysis sees of a study: a function from standard normal space to margins."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geobeta.analysis.design_variable import DesignVariable
+from geobeta.analysis.observations import Observation
+from geobeta.analysis.result import Result
+from geobeta.analysis.tally import Tally
+from geobeta.core.arrays import Array, Mask
+from geobeta.core.errors import InputError
+from geobeta.core.formulas import Value
+from geobeta.core.model import Model
+from geobeta.core.progress import Progress
+from geobeta.core.runs import Runs
+from geobeta.core.scope import Scope
+from geobeta.evaluation.evaluator import Evaluator
+from geobeta.probability.sampling import generator
+from geobeta.probability.space import Space
+
+if TYPE_CHECKING:
+    from geobeta.analysis.learning.settings import Surrogate
+
+_NUMBERS_PER_BATCH = 2**20
+_MOST_ROWS = 2**14
+
+
+@dataclass(frozen=True)
+class Response:
+    """A batch of runs. `scope` holds inputs and outputs, so any formula can be read from it.
+
+    `margins` is rows by limit states: negative fails, −inf is a collapse, NaN is unanswered.
+    """
+
+    scope: Scope
+    runs: Runs
+    margins: Array
+
+    @classmethod
+    def of(cls, inputs: Scope, runs: Runs, limit_states: Mapping[str, str]) -> "Response":
+        """The margins that follow from these runs."""
+        scope = inputs.with_runs(runs)
+        margins = np.empty((len(limit_states), inputs.rows))
+        for row, statement in zip(margins, limit_states.values(), strict=True):
+            row[:] = scope.margin(statement)
+        if runs.outcomes.any():
+            margins[:, runs.collapsed] = -np.inf
+            margins[:, runs.unanswered] = np.nan
+        return cls(scope, runs, margins.T)
+
+    @property
+    def unanswered(self) -> Mask:
+        """The rows in which the model gave no answer, or some margin is unknown."""
+        return np.asarray(self.runs.unanswered | np.isnan(self.margins).any(axis=1))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A study at one design, for one analysis. Copies share the tally.
+
+    `shared` outlives the analysis: it keeps a surrogate and its runs for later analyses and for
+    the other cases of a sweep. `study_seed` is the same for all analyses; `seed` is this one's.
+    """
+
+    space: Space
+    model: Model | None
+    limit_states: Mapping[str, str]
+    design: Mapping[str, float]
+    design_variables: Mapping[str, DesignVariable]
+    evaluator: Evaluator
+    seed: np.random.SeedSequence
+    study_seed: int = 0
+    observations: Mapping[str, Observation] = field(default_factory=dict)
+    surrogates: "Mapping[str, Surrogate]" = field(default_factory=dict)
+    earlier: Mapping[str, Result] = field(default_factory=dict)
+    shared: dict[Any, Any] = field(default_factory=dict)
+    tally: Tally = field(default_factory=Tally)
+    stand_in: Callable[[Scope], Response] | None = None
+
+    @property
+    def dimension(self) -> int:
+        """The number of standard normal coordinates."""
+        return self.space.dimension
+
+    @property
+    def cheap(self) -> bool:
+        """Whether millions of calls are affordable."""
+        return self.stand_in is not None or self.model is None or self.model.cheap
+
+    @property
+    def batch_rows(self) -> int:
+        """How many points of a cheap model to evaluate at once, to stay in the cache."""
+        return min(_MOST_ROWS, max(64, _NUMBERS_PER_BATCH // max(self.dimension, 1)))
+
+    @property
+    def progress(self) -> Progress:
+        """Where to tell of progress."""
+        return self.evaluator.progress
+
+    @cached_property
+    def model_inputs(self) -> frozenset[str]:
+        """The names that the model reads."""
+        return self.model.input_names() if self.model else frozenset()
+
+    def rng(self) -> np.random.Generator:
+        """A new, independent generator each time; the sequence is fixed by the seed."""
+        return generator(self.seed.spawn(1)[0])
+
+    def at(self, design: Mapping[str, float]) -> "Problem":
+        """The same problem at another design."""
+        return replace(self, design={**self.design, **design})
+
+    def with_stand_in(self, stand_in: Callable[[Scope], Response] | None) -> "Problem":
+        """The problem answered by a surrogate, whose calls are not counted; None undoes it."""
+        return replace(self, stand_in=stand_in)
+
+    def respond(self, points: Array, design: Mapping[str, Value] | None = None) -> Response:
+        """Run the model at points (rows by coordinates), and at a design that may vary by row."""
+        at_design = {**self.design, **design} if design else self.design
+        return self.respond_to(self.space.scope(points, at_design))
+
+    def respond_to(self, inputs: Scope) -> Response:
+        """Run the model on given inputs."""
+        if self.stand_in is not None:
+            return self.stand_in(inputs)
+        if self.model is None:
+            runs = Runs.of_values({}, inputs.rows)
+            self.progress.advance(inputs.rows)
+        else:
+            runs = self.evaluator.run(self.model, inputs.only(self.model_inputs))
+        response = Response.of(inputs, runs, self.limit_states)
+        self.tally.count(inputs, runs, response.unanswered)
+        return response
+
+    def margins(self, points: Array) -> Array:
+        """The margins alone, rows by limit states, in batches that bound the memory used."""
+        if not self.cheap or len(points) <= self.batch_rows:
+            return self.respond(points).margins
+        starts = range(0, len(points), self.batch_rows)
+        return np.vstack([self.respond(points[i : i + self.batch_rows]).margins for i in starts])
+
+    def obstacle(self, design: Mapping[str, float]) -> str | None:
+        """Why a design cannot be built, if it cannot."""
+        at_design = {**self.design, **design}
+        try:
+            self.space.joint(at_design)
+            if self.model is not None:
+                self.model.check(self.space.mean_scope(at_design))
+        except InputError as error:
+            return str(error)
+        return None
+
+    @contextmanager
+    def verifying(self) -> Iterator[None]:
+        """Count the calls and the time inside this block as spent on checking."""
+        tally, began = self.tally, time.perf_counter()
+        other_calls, seconds = tally.calls - tally.verification_calls, tally.verification_seconds
+        try:
+            yield
+        finally:
+            tally.verification_calls = tally.calls - other_calls
+            tally.verification_seconds = seconds + time.perf_counter() - began

@@ -1,0 +1,167 @@
+"""A mass concrete wall that retains a level, dry backfill (Mahmood 2020)."""
+
+from typing import Literal
+
+import numpy as np
+
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Drawing, Shape
+from geobeta.core.formulas import Value
+from geobeta.core.model import Model
+from geobeta.core.quantities import FrictionAngle, NonNegative, Positive
+from geobeta.core.runs import Runs
+from geobeta.core.scope import Scope
+
+_UNITS = {
+    "area": "m²",
+    "base_width": "m",
+    "resisting_moment": "kNm/m",
+    "overturning_moment": "kNm/m",
+    "sliding_resistance": "kN/m",
+    "sliding_force": "kN/m",
+    "eccentricity": "m",
+    "toe_pressure": "kPa",
+    "max_base_pressure": "kPa",
+}
+_DEGREE = np.pi / 180
+_ROUNDING = 1e-6
+
+
+class GravityWall(Model):
+    """A wall with a battered front above an upright toe, and a battered back."""
+
+    type: Literal["gravity-wall"] = "gravity-wall"
+    height: Positive
+    """From the base to the crest, m."""
+    toe_width: NonNegative = 0.0
+    """Width of the front batter, m."""
+    crest_width: NonNegative
+    """Width at the top, m."""
+    heel_width: NonNegative = 0.0
+    """Width of the back batter, m."""
+    toe_height: NonNegative = 0.0
+    """Height of the upright face at the toe, m."""
+    concrete_unit_weight: Positive = 24.0
+    """kN/m³."""
+    backfill_unit_weight: Positive
+    """kN/m³."""
+    backfill_friction_angle: FrictionAngle
+    """Degrees."""
+    wall_friction_angle: FrictionAngle
+    """Between the backfill and the wall's back, degrees."""
+    base_adhesion: NonNegative = 0.0
+    """Between the base and the ground, kPa."""
+    base_friction_angle: FrictionAngle
+    """Between the base and the ground, degrees."""
+
+    @property
+    def cheap(self) -> bool:
+        return True
+
+    def output_names(self) -> tuple[str, ...]:
+        return tuple(_UNITS)
+
+    def units(self) -> dict[str, str]:
+        return _UNITS
+
+    def check(self, scope: Scope) -> list[str]:
+        warnings = super().check(scope)
+        height, toe_height = scope.number(self.height), scope.number(self.toe_height)
+        if toe_height > height * (1 + _ROUNDING):
+            cause = f"{toe_height:g} m is more than the wall's height, {height:g} m"
+            raise InputError("toe_height", cause, "Lower it.")
+        if not any(map(scope.number, (self.toe_width, self.crest_width, self.heel_width))):
+            raise InputError("crest_width", "the wall has no width at all", "Give it one.")
+        batter = np.degrees(np.arctan(scope.number(self.heel_width) / height))
+        if scope.number(self.wall_friction_angle) + batter >= 90:
+            cause = "the back is too flat for Coulomb's wedge to slide on it"
+            raise InputError("heel_width", cause, "Narrow it.")
+        if scope.number(self.wall_friction_angle) > scope.number(self.backfill_friction_angle):
+            warnings.append("The wall's friction angle exceeds the backfill's, which is unsafe.")
+        return warnings
+
+    def run_batch(self, scope: Scope) -> Runs:
+        """Statics about the toe, with the thrust at a third of the height."""
+        height, toe_height = scope.value(self.height), scope.value(self.toe_height)
+        toe, crest, heel = map(scope.value, (self.toe_width, self.crest_width, self.heel_width))
+        width = toe + crest + heel
+        with np.errstate(all="ignore"):
+            parts = (
+                (toe * (height - toe_height) / 2, 2 * toe / 3),
+                (toe * toe_height, toe / 2),
+                (crest * height, toe + crest / 2),
+                (heel * height / 2, toe + crest + heel / 3),
+            )
+            area = sum(part for part, _ in parts)
+            area = np.where(toe_height <= height * (1 + _ROUNDING), area, np.nan)
+            concrete = scope.value(self.concrete_unit_weight)
+            push, drag = self._thrust(scope, height, heel)
+            vertical = concrete * area + drag
+            resisting = concrete * sum(part * arm for part, arm in parts) + drag * (
+                width - heel / 3
+            )
+            overturning = push * (height / 3)
+            eccentricity = width / 2 - (resisting - overturning) / vertical
+            friction = np.tan(scope.value(self.base_friction_angle) * _DEGREE)
+            outputs = {
+                "area": area,
+                "base_width": width,
+                "resisting_moment": resisting,
+                "overturning_moment": overturning,
+                "sliding_resistance": vertical * friction + width * scope.value(self.base_adhesion),
+                "sliding_force": push,
+                "eccentricity": eccentricity,
+                "toe_pressure": vertical * (1 / width + eccentricity * (6 / width**2)),
+                "max_base_pressure": _edge_pressure(vertical, width, np.abs(eccentricity)),
+            }
+        columns = {name: scope.column(value) for name, value in outputs.items()}
+        return Runs.of_values(columns, scope.rows)
+
+    def _thrust(self, scope: Scope, height: Value, heel: Value) -> tuple[Value, Value]:
+        """The horizontal and vertical parts of Coulomb's active thrust, ½·Ka·γ·H².
+
+        With the back at θ to the vertical, Ka·cos(δ + θ) = cos²(φ − θ)/(cos²θ·(1 + √r)²), where
+        r = sin(φ + δ)·sin φ/(cos(δ + θ)·cos θ). Written in tangents, it needs no other function.
+        """
+        soil = np.tan(scope.value(self.backfill_friction_angle) * _DEGREE)
+        wall = np.tan(scope.value(self.wall_friction_angle) * _DEGREE)
+        batter = heel / height
+        upright = 1 - wall * batter
+        root = np.sqrt((soil + wall) * soil * (1 + batter**2) / upright)
+        coefficient = ((1 + soil * batter) / (np.sqrt(1 + soil**2) + root)) ** 2
+        push = coefficient * scope.value(self.backfill_unit_weight) * (height**2 / 2)
+        return push, push * (wall + batter) / upright
+
+    def section(self, scope: Scope) -> Drawing:
+        keys = (self.height, self.toe_height, self.toe_width, self.crest_width, self.heel_width)
+        height, toe_height, toe, crest, heel = map(scope.number, keys)
+        back, width, gap = toe + crest, toe + crest + heel, height / 12
+        far, step = width + 0.8 * height, height - toe_height
+        wall = [(0, height), (0, step), (toe, 0), (back, 0), (width, height)]
+        ground = [(-4 * gap, height), (far, height), (far, height + gap), (-4 * gap, height + gap)]
+        dimensions = (
+            ("height", height, (far + gap, 0), (far + gap, height)),
+            ("toe_height", toe_height, (-gap, step), (-gap, height)),
+            ("toe_width", toe, (0, height + 2 * gap), (toe, height + 2 * gap)),
+            ("crest_width", crest, (toe, -gap / 2), (back, -gap / 2)),
+            ("heel_width", heel, (back, height + 3 * gap), (width, height + 3 * gap)),
+        )
+        shapes = [
+            Shape("soil", [(back, 0), (far, 0), (far, height), (width, height)], "backfill"),
+            Shape("soil", ground),
+            Shape("concrete", wall),
+            *(
+                Shape("dimension", ends, f"{key} {length:.4g} m")
+                for key, length, *ends in dimensions
+                if length > _ROUNDING
+            ),
+        ]
+        return Drawing("Gravity wall", shapes)
+
+
+def _edge_pressure(vertical: Value, width: Value, offset: Value) -> Value:
+    """The greater edge pressure of a base that takes no tension; infinite once the wall tips."""
+    triangular = (2 / 3) * vertical / np.maximum(width / 2 - offset, 0)
+    return np.where(
+        offset <= width / 6, vertical * (1 / width + offset * (6 / width**2)), triangular
+    )
