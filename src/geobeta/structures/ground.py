@@ -1,0 +1,367 @@
+"""The ground of one run: where its layers and water lie, and its properties at any points."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Shape
+from geobeta.core.scope import Scope
+from geobeta.mechanics.materials.law import Zone, law_named
+from geobeta.structures.at_rest import InitialStress, stress_at_rest
+from geobeta.structures.soils import Layer, Line, Material, PointValues, Water
+
+if TYPE_CHECKING:
+    from geobeta.mechanics.materials.interface import Interfaces
+
+__all__ = ["Ground", "InitialStress", "Layer", "Material", "Water", "depth_on", "resolve_line"]
+
+_TOUCHING = 1e-9
+_COLUMN_POINTS = 12
+
+
+@contextmanager
+def _under(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.under(key) from None
+
+
+def depth_on(line: Array, x: Array) -> Array:
+    """The depth of a line of (x, depth) points at each x."""
+    return np.asarray(np.interp(x, line[:, 0], line[:, 1]))
+
+
+def resolve_line(boundary: float | str | Line, scope: Scope, left: float, right: float) -> Array:
+    """A depth or a list of points as points (x, depth) from `left` to `right`."""
+    if not isinstance(boundary, tuple):
+        depth = scope.number(boundary)
+        return np.array([[left, depth], [right, depth]], float)
+    line = np.array([[scope.number(x), scope.number(depth)] for x, depth in boundary])
+    if (np.diff(line[:, 0]) <= 0).any():
+        raise InputError("", "x does not increase from point to point", "List them left to right.")
+    if line[0, 0] > left + _TOUCHING or line[-1, 0] < right - _TOUCHING:
+        cause = f"the line runs from x = {line[0, 0]:g} to {line[-1, 0]:g}, which leaves a gap"
+        raise InputError("", cause, f"Extend it across the model, from x = {left:g} to {right:g}.")
+    inside = (line[:, 0] > left + _TOUCHING) & (line[:, 0] < right - _TOUCHING)
+    x = np.concatenate([[left], line[inside, 0], [right]])
+    return np.column_stack([x, depth_on(line, x)])
+
+
+def _deeper_of(line: Array, other: Array) -> Array:
+    """The line, except that it follows the other wherever that lies deeper."""
+    x = np.union1d(line[:, 0], other[:, 0])
+    lead = depth_on(line, x) - depth_on(other, x)
+    if (lead >= 0).all():
+        return line
+    crosses = np.flatnonzero(lead[:-1] * lead[1:] < 0)
+    share = lead[crosses] / (lead[crosses] - lead[crosses + 1])
+    crossings = x[crosses] + share * np.diff(x)[crosses]
+    own = line[line[:, 1] >= depth_on(other, line[:, 0])]
+    followed = other[other[:, 1] > depth_on(line, other[:, 0]) - _TOUCHING]
+    points = np.vstack([own, followed, np.column_stack([crossings, depth_on(line, crossings)])])
+    points = points[np.argsort(points[:, 0], kind="stable")]
+    return np.asarray(points[np.append(True, np.abs(np.diff(points, axis=0)).max(1) > _TOUCHING)])
+
+
+def _thickness(top: Array, bottom: Array) -> tuple[Array, Array]:
+    """Where either line bends, and the distance between them there."""
+    x = np.union1d(top[:, 0], bottom[:, 0])
+    return x, depth_on(bottom, x) - depth_on(top, x)
+
+
+class Ground:
+    """Layers and water between `left` and `right`, for a scope of one row.
+
+    `surface`, `table` and each of `bottoms` are points (x, depth) from left to right; a bottom
+    follows the surface where its layer has run out. Wherever a method takes `layer`, the number
+    of each point's layer, it settles points that lie on a boundary. Errors are keyed from the
+    model's table.
+    """
+
+    def __init__(
+        self,
+        layers: Mapping[str, Layer],
+        water: Water | None,
+        scope: Scope,
+        left: float,
+        right: float,
+        surface: Array | None = None,
+    ) -> None:
+        if not layers:
+            raise InputError("layers", "there is no layer", "Add [model.layers.NAME].")
+        self.names, self.layers, self.scope = tuple(layers), tuple(layers.values()), scope
+        self.left, self.right = left, right
+        level = resolve_line(0.0, scope, left, right)
+        self.surface = level if surface is None else np.asarray(surface, float)
+        self._stated_bottoms = [self._bottom_of(name, layer) for name, layer in layers.items()]
+        self.bottoms = [_deeper_of(line, self.surface) for line in self._stated_bottoms]
+        self._refuse_overlaps()
+        self.base = float(self.bottoms[-1][:, 1].max())
+        self.table: Array | None = None
+        self.water_unit_weight = 0.0
+        if water is not None:
+            with _under("water.table"):
+                self.table = resolve_line(water.table, scope, left, right)
+            with _under("water.unit_weight"):
+                self.water_unit_weight = scope.number(water.unit_weight)
+
+    def _bottom_of(self, name: str, layer: Layer) -> Array:
+        with _under(f"layers.{name}.bottom"):
+            if layer.bottom is None:
+                raise InputError("", "this is required but missing", "Add it.")
+            return resolve_line(layer.bottom, self.scope, self.left, self.right)
+
+    def _refuse_overlaps(self) -> None:
+        stated = zip(self.names, self._stated_bottoms, strict=True)
+        for (upper, top), (name, bottom) in pairwise(stated):
+            x, thickness = _thickness(top, bottom)
+            if thickness.min() < -_TOUCHING or thickness.max() <= _TOUCHING:
+                cause = (
+                    f"the layers '{upper}' and '{name}' overlap: at x = {x[thickness.argmin()]:g} "
+                    f"the bottom of '{name}' is not below that of '{upper}'"
+                )
+                fix = "List the layers from the top down, each ending below the one before."
+                raise InputError(f"layers.{name}.bottom", cause, fix)
+        if _thickness(self.surface, self.bottoms[0])[1].max() <= _TOUCHING:
+            cause = "the layer lies wholly above the ground's surface"
+            raise InputError(
+                f"layers.{self.names[0]}.bottom", cause, "Depth is positive downwards."
+            )
+        if _thickness(self.surface, self.bottoms[-1])[1].min() <= _TOUCHING:
+            cause = "the base reaches the ground's surface, which leaves a gap"
+            raise InputError(f"layers.{self.names[-1]}.bottom", cause, "Make it deeper.")
+
+    def layer_at(self, x: Array, depth: Array) -> Indices:
+        """The number of the layer at each point; a boundary belongs to the layer above it."""
+        layer = np.zeros(np.shape(x), np.intp)
+        for bottom in self._stated_bottoms[:-1]:
+            layer += depth > depth_on(bottom, x)
+        return layer
+
+    def _top(self, number: int, x: Array) -> Array:
+        return depth_on(self.bottoms[number - 1] if number else self.surface, x)
+
+    def _by_layer(
+        self, x: Array, depth: Array, size: Array | None, layer: Indices | None
+    ) -> Iterator[tuple[str, Mask, PointValues]]:
+        """For each layer that holds some of the points: its key, which they are, and its values."""
+        layer = self.layer_at(x, depth) if layer is None else layer
+        for number, material in enumerate(self.layers):
+            if (inside := layer == number).any():
+                below_top = np.maximum(depth[inside] - self._top(number, x[inside]), 0)
+                sizes = None if size is None else size[inside]
+                values = PointValues(
+                    material, self.scope, x[inside], depth[inside], sizes, below_top
+                )
+                yield f"layers.{self.names[number]}", inside, values
+
+    def values(
+        self,
+        key: str,
+        x: Array,
+        depth: Array,
+        size: Array | None = None,
+        layer: Indices | None = None,
+    ) -> Array:
+        """A key of the layers at points, with defaults and gradients applied."""
+        found = np.full(np.shape(x), np.nan)
+        for name, inside, values in self._by_layer(x, depth, size, layer):
+            with _under(name):
+                found[inside] = values[key]
+        return found
+
+    def porous(self, layer: Indices) -> Mask:
+        """Whether pore pressure acts in each of these layers."""
+        return np.array([material.porous for material in self.layers])[layer]
+
+    def pore_pressure(self, x: Array, depth: Array) -> Array:
+        """The hydrostatic pressure below the water table, whatever the layer."""
+        if self.table is None:
+            return np.zeros(np.shape(x))
+        return self.water_unit_weight * np.maximum(depth - depth_on(self.table, x), 0)
+
+    def vertical_stress(self, x: Array, depth: Array) -> Array:
+        """The weight of the soil and water above each point."""
+        stress = self.pore_pressure(x, np.minimum(depth_on(self.surface, x), depth))
+        for number, bottom in enumerate(self.bottoms):
+            top = self._top(number, x)
+            end = np.maximum(np.minimum(depth, depth_on(bottom, x)), top)
+            wet = end if self.table is None else np.clip(depth_on(self.table, x), top, end)
+            stress += self._column_weight(number, "unit_weight", x, top, wet)
+            stress += self._column_weight(number, "saturated_unit_weight", x, wet, end)
+        return stress
+
+    def _column_weight(self, number: int, key: str, x: Array, top: Array, bottom: Array) -> Array:
+        """The integral of a unit weight from `top` to `bottom`, by Gauss's rule if it varies."""
+        material, weight = self.layers[number], np.zeros(np.shape(x))
+        if not (crossed := bottom > top).any():
+            return weight
+        given = getattr(material, key)
+        x, top, height = x[crossed], top[crossed], (bottom - top)[crossed]
+        with _under(f"layers.{self.names[number]}"):
+            if not self.scope.varies_in_space(material.unit_weight if given is None else given):
+                weight[crossed] = height * material.values(key, self.scope, x[:1], top[:1])
+                return weight
+            places, shares = np.polynomial.legendre.leggauss(_COLUMN_POINTS)
+            depths = top[:, None] + height[:, None] * (1 + places) / 2
+            along = material.values(key, self.scope, np.repeat(x, len(places)), depths.ravel())
+        weight[crossed] = height * (along.reshape(depths.shape) @ shares) / 2
+        return weight
+
+    def initial_stress(
+        self, x: Array, depth: Array, size: Array | None = None, layer: Indices | None = None
+    ) -> InitialStress:
+        """The effective stresses at rest, by the K0 procedure."""
+        layer = self.layer_at(x, depth) if layer is None else layer
+        pore_pressure = self.pore_pressure(x, depth) * self.porous(layer)
+        vertical = np.maximum(self.vertical_stress(x, depth) - pore_pressure, 0)
+        horizontal, past, notes = np.zeros(len(x)), np.zeros(len(x)), []
+        for name, inside, values in self._by_layer(x, depth, size, layer):
+            with _under(name):
+                horizontal[inside], past[inside], limited = stress_at_rest(values, vertical[inside])
+            if limited:
+                notes.append(
+                    f"{name}.k0 lay outside the soil's strength and was moved to its limit"
+                )
+        stress = -np.column_stack([horizontal, vertical, horizontal, np.zeros(len(x))])
+        return InitialStress(stress, past, tuple(notes))
+
+    def zones(
+        self,
+        x: Array,
+        depth: Array,
+        size: Array | None = None,
+        layer: Indices | None = None,
+        points: Indices | None = None,
+    ) -> list[Zone]:
+        """The points grouped by layer. They are numbered by `points`, or else from zero."""
+        points = np.arange(len(x)) if points is None else points
+        zones = []
+        for name, inside, values in self._by_layer(x, depth, size, layer):
+            with _under(name):
+                zones.append(values.zone(points[inside]).named(name))
+        return zones
+
+    def interfaces(
+        self,
+        x: Array,
+        depth: Array,
+        size: Array | None,
+        layer: Indices | None,
+        stress: Array,
+        thickness: Array | float,
+    ) -> "Interfaces":
+        """The contact of a wall with the soil at points where the soil has this effective stress.
+
+        Unless given outright, ks = Rinter² G / thickness and kn = 11 ks, as for a thin layer with
+        ν = 0.45. The contact dilates with the soil only where Rinter = 1.
+        """
+        from geobeta.mechanics.materials.interface import CONSTANTS, Interfaces
+        from geobeta.mechanics.materials.soil import Soil
+
+        soil = Soil(self.zones(x, depth, size, layer), len(x))
+        shear_modulus, water_stiffness = soil.contact_moduli(stress)
+        constants = np.zeros(len(x), CONSTANTS)
+        constants["water_stiffness"] = water_stiffness / thickness
+        for name, inside, values in self._by_layer(x, depth, size, layer):
+            with _under(name):
+                contact = _contact(values, (shear_modulus / thickness)[inside])
+            for key, column in contact.items():
+                constants[key][inside] = column
+        return Interfaces(constants)
+
+    def check(self, stiffness: bool = True) -> list[str]:
+        """Refuse ground that cannot be analysed, and return warnings.
+
+        With `stiffness`, the layers must have all that finite elements need.
+        """
+        x, depth, layer = self._probes()
+        warnings = []
+        for name, inside, values in self._by_layer(x, depth, None, layer):
+            with _under(name):
+                self._refuse_floating(values, x[inside], depth[inside])
+                if stiffness:
+                    warnings += self._check_stiffness(name, values, x[inside], depth[inside])
+        return warnings
+
+    def _probes(self) -> tuple[Array, Array, Indices]:
+        """A grid of points in each layer."""
+        across, down = np.meshgrid(np.linspace(self.left, self.right, 9), [0.02, 0.5, 0.98])
+        probes = []
+        for number, bottom in enumerate(self.bottoms):
+            top = self._top(number, across)
+            height = depth_on(bottom, across) - top
+            points = np.stack([across, top + down * height, np.full(top.shape, number)])
+            probes.append(points[:, height > _TOUCHING])
+        x, depth, layer = np.hstack(probes)
+        return x, depth, layer.astype(np.intp)
+
+    def _refuse_floating(self, values: PointValues, x: Array, depth: Array) -> None:
+        light = values["saturated_unit_weight"] < self.water_unit_weight
+        if values.material.porous and (light & (self.pore_pressure(x, depth) > 0)).any():
+            fix = "Give the total unit weight, not the buoyant one."
+            raise InputError("saturated_unit_weight", "the soil is lighter than water", fix)
+
+    def _check_stiffness(self, name: str, values: PointValues, x: Array, depth: Array) -> list[str]:
+        material = values.material
+        zone = values.zone(np.arange(len(x)))
+        notes = [f"{name}: {note}" for note in law_named(zone.material).check(zone)]
+        vertical = self.vertical_stress(x, depth) - material.porous * self.pore_pressure(x, depth)
+        if stress_at_rest(values, np.maximum(vertical, 0))[2]:
+            fix = "Keep it between the active and the passive coefficient, or leave it out."
+            raise InputError("k0", "the stresses at the start lie outside yield", fix)
+        if material.drainage == "undrained-a" and material.dilation_angle != 0:
+            notes.append(f"{name}: dilation gives undrained soil a strength without limit")
+        if unused := material.unused_keys():
+            notes.append(f"{name}: {material.material} soil does not use {', '.join(unused)}")
+        return notes
+
+    def shapes(self) -> list[Shape]:
+        """The layers, any water that stands on them, and the water table."""
+        lines = [self.surface, *self.bottoms]
+        shapes = [
+            Shape("soil", np.vstack([top, bottom[::-1]]), name)
+            for name, (top, bottom) in zip(self.names, pairwise(lines), strict=True)
+        ]
+        if self.table is not None:
+            if _thickness(self.table, self.surface)[1].max() > _TOUCHING:
+                bed = _deeper_of(self.surface, self.table)
+                shapes.append(Shape("water", np.vstack([self.table, bed[::-1]])))
+            shapes.append(Shape("water-table", self.table))
+        return shapes
+
+
+_LEAST_CONTACT_FACTOR = 0.1
+_NORMAL_OVER_SHEAR = 11.0
+
+
+def _contact(values: PointValues, soil_stiffness: Array) -> dict[str, Array | float]:
+    """The constants of an interface. Even a smooth one keeps the stiffness of Rinter = 0.1."""
+    material, factor = values.material, values["interface"]
+    shear = np.maximum(factor, _LEAST_CONTACT_FACTOR) ** 2 * soil_stiffness
+    if material.interface_shear_stiffness is not None:
+        shear = values["interface_shear_stiffness"]
+    normal = _NORMAL_OVER_SHEAR * shear
+    if material.interface_normal_stiffness is not None:
+        normal = values["interface_normal_stiffness"]
+    contact: dict[str, Array | float] = {"shear_stiffness": shear, "normal_stiffness": normal}
+    outright = (material.interface_cohesion, material.interface_friction_angle) != (None, None)
+    if material.material == "elastic" and not (
+        outright or material.cohesion or material.friction_angle
+    ):
+        bond = np.where(factor > 0, np.inf, 0.0)
+        return contact | {"cohesion": bond, "tensile_strength": np.inf}
+    tension = values["tensile_strength"]
+    dilation = np.tan(np.radians(values["dilation_angle"]))
+    return contact | {
+        "cohesion": values["interface_cohesion"],
+        "friction": np.tan(np.radians(values["interface_friction_angle"])),
+        "dilation": 0.0 if outright else np.where(factor < 1, 0.0, dilation),
+        "tensile_strength": np.where(np.isinf(tension), 1.0, factor) * tension,
+    }

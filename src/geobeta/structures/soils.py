@@ -1,0 +1,306 @@
+"""The keys of a soil, a layer and the groundwater, shared by all numerical structures."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from geobeta.core.arrays import Array, Indices
+from geobeta.core.errors import InputError
+from geobeta.core.quantities import FrictionAngle, NonNegative, Positive, Quantity, Range, Share
+from geobeta.core.scope import Scope
+from geobeta.core.settings import Settings
+from geobeta.mechanics.materials.law import LAWS, Zone, law_named
+
+Line = tuple[tuple[float | str, float | str], ...]
+
+
+def _depth_or_line(given: Any) -> float | str | Line:
+    if not isinstance(given, list | tuple | np.ndarray):
+        return Range()._validate(given)
+    if len(given) < 2 or any(np.shape(np.array(point, object)) != (2,) for point in given):
+        fix = "Give a depth, or two or more points such as [[0, 5], [40, 7]]."
+        raise InputError("", "this is not a list of [x, depth] points", fix)
+    return tuple((Range()._validate(x), Range()._validate(depth)) for x, depth in given)
+
+
+Boundary = Annotated[
+    Any,
+    PlainValidator(_depth_or_line, json_schema_input_type=float | str | list[list[float | str]]),
+]
+if TYPE_CHECKING:
+    MaterialName = str
+else:
+    MaterialName = Literal[tuple(LAWS)]
+
+_SMALL_STRAIN_KEYS = ("small_strain_modulus", "threshold_strain", "small_strain_memory")
+_HARDENING_KEYS = (
+    "secant_modulus",
+    "oedometer_modulus",
+    "unloading_modulus",
+    "stress_exponent",
+    "reference_pressure",
+    "failure_ratio",
+    "initial_hardening",
+    "dilation_limit",
+)
+
+
+class Material(Settings):
+    """A soil, or the stuff of a solid wall. Any number may be a formula or a random field."""
+
+    material: MaterialName = "mohr-coulomb"
+    """The law that relates stress to strain."""
+    drainage: Literal["drained", "undrained-a", "undrained-b", "undrained-c", "non-porous"] = (
+        "drained"
+    )
+    """Undrained A: effective stiffness and strength; B: `cohesion` is su; C: total stresses."""
+    unit_weight: NonNegative
+    """Above the water table, kN/m³."""
+    saturated_unit_weight: NonNegative | None = None
+    """Below the water table, kN/m³; by default `unit_weight`."""
+    young_modulus: Positive | None = None
+    """At the layer's top, kPa. Hardening Soil takes it for a missing `secant_modulus`."""
+    young_modulus_gradient: Quantity = 0.0
+    """Growth of `young_modulus` per metre below the layer's top, kPa/m."""
+    poisson_ratio: Annotated[float | str, Range(at_least=0, below=0.5)] | None = None
+    """By default 0.3; 0.495 if undrained C; 0.2, for unloading, in Hardening Soil."""
+    cohesion: NonNegative = 0.0
+    """At the layer's top, kPa. With no friction it is the undrained strength."""
+    cohesion_gradient: Quantity = 0.0
+    """Growth of `cohesion` per metre below the layer's top, kPa/m."""
+    friction_angle: FrictionAngle = 0.0
+    """Degrees."""
+    dilation_angle: FrictionAngle = 0.0
+    """Degrees; at most the friction angle."""
+    tensile_strength: Annotated[float | str, Range(at_least=0, at_most=math.inf)] | None = None
+    """kPa; by default 0, but `inf`, which means no cut-off, where there is no friction."""
+    tension_factor: Share | None = None
+    """The tensile strength as a share of c/tan φ, in place of `tensile_strength`."""
+    k0: Positive | None = None
+    """Horizontal over vertical effective stress at rest; by default from `k0_nc` and the past."""
+    k0_nc: Annotated[float | str, Range(above=0, at_most=1)] | None = None
+    """K0 in first loading; by default 1 − sin φ, or ν/(1 − ν) if elastic without φ."""
+    ocr: Annotated[float | str, Range(at_least=1)] = 1.0
+    """The greatest past vertical effective stress over the present one."""
+    pop: NonNegative = 0.0
+    """The greatest past vertical effective stress less the present one, kPa."""
+    secant_modulus: Positive | None = None
+    """Hardening Soil: E50 at the reference pressure, kPa."""
+    oedometer_modulus: Positive | None = None
+    """Hardening Soil: tangent Eoed at the reference pressure, kPa; by default E50."""
+    unloading_modulus: Positive | None = None
+    """Hardening Soil: Eur at the reference pressure, kPa; by default 3 E50."""
+    stress_exponent: Share = 0.5
+    """Hardening Soil: the power m by which stiffness grows with stress."""
+    reference_pressure: Positive = 100.0
+    """Hardening Soil: the stress at which the moduli are given, kPa."""
+    failure_ratio: Annotated[float | str, Range(above=0, below=1)] = 0.9
+    """Hardening Soil: Rf, the strength over the asymptote of the hyperbola."""
+    initial_hardening: Literal["past", "present"] = "past"
+    """Hardening Soil: whether shear hardening remembers the greatest past stress."""
+    dilation_limit: Annotated[float | str, Range(above=0, at_most=math.inf)] = math.inf
+    """Hardening Soil: the swelling strain (emax − e0)/(1 + e0) at which dilation stops."""
+    small_strain_modulus: Positive | None = None
+    """Hardening Soil small: the shear modulus G0 at the reference pressure, kPa."""
+    threshold_strain: Positive | None = None
+    """Hardening Soil small: γ0.7, at which the secant shear modulus is 0.722 G0."""
+    small_strain_memory: Literal["plaxis", "masing"] = "plaxis"
+    """Hardening Soil small: first loading decays with 2 γ0.7 (plaxis) or with γ0.7 (masing)."""
+    interface: Share = 1.0
+    """The share of the soil's strength that acts against a wall, Rinter."""
+    interface_cohesion: NonNegative | None = None
+    """Adhesion to a wall, kPa; by default `interface` times the cohesion."""
+    interface_friction_angle: FrictionAngle | None = None
+    """Wall friction, degrees; by default its tangent is `interface` times tan φ."""
+    interface_shear_stiffness: Positive | None = None
+    """kN/m³; by default `interface`² times the shear modulus over the interface's thickness."""
+    interface_normal_stiffness: Positive | None = None
+    """kN/m³; by default 11 times the shear stiffness."""
+    horizontal_permeability: Positive | None = None
+    """In any one unit, since only ratios matter; by default the vertical one, or else 1."""
+    vertical_permeability: Positive | None = None
+    """By default the horizontal one, or else 1."""
+
+    @model_validator(mode="after")
+    def _refuse_contradictions(self) -> Self:
+        for first, second in (("tensile_strength", "tension_factor"), ("ocr", "pop")):
+            if self._given(first) and self._given(second):
+                raise InputError(second, f"{first} is given as well", "Keep one of the two.")
+        if self.drainage in ("undrained-b", "undrained-c") and self.friction_angle != 0:
+            fix = "Remove it and give the undrained strength as cohesion, or use undrained-a."
+            raise InputError("friction_angle", f"{self.drainage} soil has no friction", fix)
+        if self.drainage == "undrained-c" and self.hardens:
+            cause = "Hardening Soil works with effective stresses"
+            raise InputError("drainage", cause, "Use undrained-a or undrained-b.")
+        dilation, friction = self.dilation_angle, self.friction_angle
+        if isinstance(dilation, float) and isinstance(friction, float) and dilation > friction:
+            fix = f"It must be at most the friction angle, {friction:g}."
+            raise InputError("dilation_angle", f"{dilation:g} is not possible", fix)
+        if self.hardens and self._given("young_modulus_gradient"):
+            cause = "the stiffness of Hardening Soil grows with stress instead"
+            raise InputError("young_modulus_gradient", cause, "Use stress_exponent.")
+        return self
+
+    def _given(self, key: str) -> bool:
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+    @property
+    def hardens(self) -> bool:
+        """Whether this is one of the Hardening Soil models."""
+        return self.material.startswith("hardening-soil")
+
+    @property
+    def porous(self) -> bool:
+        """Whether pore pressure acts in it."""
+        return self.drainage not in ("undrained-c", "non-porous")
+
+    @property
+    def undrained(self) -> bool:
+        """Whether loading raises excess pore pressure."""
+        return self.drainage in ("undrained-a", "undrained-b")
+
+    def unused_keys(self) -> list[str]:
+        """The Hardening Soil keys that are given although the material does not read them."""
+        unread = () if self.material == "hardening-soil-small" else _SMALL_STRAIN_KEYS
+        return [k for k in (*unread, *(() if self.hardens else _HARDENING_KEYS)) if self._given(k)]
+
+    def values(
+        self,
+        key: str,
+        scope: Scope,
+        x: Array,
+        depth: Array,
+        size: Array | None = None,
+        below_top: Array | float = 0.0,
+    ) -> Array:
+        """A property at points, with its default, its gradient and its limits applied."""
+        return PointValues(self, scope, x, depth, size, below_top)[key]
+
+    def zone(
+        self,
+        scope: Scope,
+        points: Indices,
+        x: Array,
+        depth: Array,
+        size: Array | None = None,
+        below_top: Array | float = 0.0,
+    ) -> Zone:
+        """The stress points numbered `points`, which lie at `x` and `depth`, as this material."""
+        return PointValues(self, scope, x, depth, size, below_top).zone(points)
+
+
+class Layer(Material):
+    """A layer of ground. Layers are listed from the top down, and the last ends at the base."""
+
+    bottom: Boundary = None
+    """A depth, or a list of [x, depth] points across the whole model."""
+
+
+class Water(Settings):
+    """The groundwater."""
+
+    table: Boundary
+    """The depth of the water table, or a list of [x, depth] points; negative above the ground."""
+    unit_weight: Positive = 9.81
+    """kN/m³."""
+    pit_level: Quantity | None = None
+    """The depth of the water inside a pit or shaft; by default it is pumped down to the floor."""
+    seepage: bool = False
+    """Whether pore pressures come from steady flow between the two levels."""
+
+
+class PointValues:
+    """The properties of one material at some points, each evaluated when first asked for."""
+
+    def __init__(
+        self,
+        material: Material,
+        scope: Scope,
+        x: Array,
+        depth: Array,
+        size: Array | None = None,
+        below_top: Array | float = 0.0,
+    ) -> None:
+        self.material, self._scope = material, scope
+        self._place, self._below_top = (x, depth, size), below_top
+        self._known: dict[str, Array] = {}
+
+    def __getitem__(self, key: str) -> Array:
+        if key not in self._known:
+            given = getattr(self.material, key)
+            values = self._default(key) if given is None else self._evaluate(key)
+            self._known[key] = self._adjusted(key, np.broadcast_to(values, self._place[0].shape))
+        return self._known[key]
+
+    def zone(self, points: Indices) -> Zone:
+        """These points with all that the material's law reads."""
+        material = self.material
+        law = law_named(material.material)
+        if "cohesion" in law.keys and not (
+            material.cohesion or material.cohesion_gradient or material.friction_angle
+        ):
+            fix = "Give cohesion or friction_angle, or set material = 'elastic'."
+            raise InputError("cohesion", "this soil has no strength", fix)
+        options = {key: getattr(material, key) for key in law.options}
+        properties = {key: self[key] for key in law.keys}
+        return Zone(material.material, points, properties, material.undrained, options)
+
+    def _evaluate(self, key: str) -> Array:
+        try:
+            return self._scope.at_points(getattr(self.material, key), *self._place)
+        except InputError as error:
+            raise error.under(key) from None
+
+    def _adjusted(self, key: str, values: Array) -> Array:
+        if key == "dilation_angle":
+            return np.minimum(values, self["friction_angle"])
+        if key in ("cohesion", "young_modulus") and getattr(self.material, f"{key}_gradient"):
+            values = values + self[f"{key}_gradient"] * self._below_top
+            if (values < 0).any():
+                cause = f"it makes {key} negative within the layer"
+                raise InputError(f"{key}_gradient", cause, "Make it less steep.")
+        return values
+
+    def _tan_friction(self) -> Array:
+        return np.tan(np.radians(self["friction_angle"]))
+
+    def _default_tensile_strength(self) -> Array:
+        friction = self._tan_friction()
+        if self.material.tension_factor is None:
+            return np.where(friction > 0, 0.0, np.inf)
+        factor = self["tension_factor"]
+        frictionless = np.where(factor > 0, np.inf, 0.0)
+        return np.divide(factor * self["cohesion"], friction, frictionless, where=friction > 0)
+
+    def _default(self, key: str) -> Array | float:
+        material = self.material
+        match key:
+            case "saturated_unit_weight":
+                return self["unit_weight"]
+            case "poisson_ratio":
+                usual = 0.2 if material.hardens else 0.3
+                return 0.495 if material.drainage == "undrained-c" else usual
+            case "tensile_strength":
+                return self._default_tensile_strength()
+            case "k0_nc" if material.material == "elastic" and material.friction_angle == 0:
+                return self["poisson_ratio"] / (1 - self["poisson_ratio"])
+            case "k0_nc":
+                return 1 - np.sin(np.radians(self["friction_angle"]))
+            case "secant_modulus" if material.young_modulus is not None:
+                return self["young_modulus"]
+            case "oedometer_modulus":
+                return self["secant_modulus"]
+            case "unloading_modulus":
+                return 3 * self["secant_modulus"]
+            case "interface_cohesion":
+                return self["interface"] * self["cohesion"]
+            case "interface_friction_angle":
+                return np.degrees(np.arctan(self["interface"] * self._tan_friction()))
+            case "horizontal_permeability":
+                given = material.vertical_permeability is not None
+                return self["vertical_permeability"] if given else 1.0
+            case "vertical_permeability":
+                return self["horizontal_permeability"]
+        raise InputError(key, f"{material.material} soil needs this here", "Add it.")
