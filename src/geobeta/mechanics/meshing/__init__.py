@@ -1,0 +1,1 @@
+"""Graded triangle meshes from a sketch of lines, and their morphing."""
