@@ -1,9 +1,11 @@
 """The protocol where mechanics meets probability: named inputs in, named outputs out."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
-from geobeta.core.exhibits import Drawing, Exhibit
+from geobeta.core.exhibits import Drawing, Exhibit, Triangles
 from geobeta.core.formulas import names_in
 from geobeta.core.runs import Outcome, Run, Runs
 from geobeta.core.scope import Scope
@@ -17,6 +19,19 @@ class ProfileAxes:
     value_label: str
     position_label: str
     against_depth: bool
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The ground over which a random field may vary.
+
+    `lines` are the surface and then each layer's bottom, as points (x, depth) from left to right.
+    `mesh` gives the elements that take a field's values; it is called only when needed.
+    """
+
+    layers: Sequence[str]
+    lines: Sequence[Array]
+    mesh: Callable[[], Triangles] | None = None
 
 
 class Model(Settings):
@@ -89,6 +104,10 @@ class Model(Settings):
 
     def section(self, scope: Scope) -> Drawing | None:
         """The structure of a one-row scope, drawn without running it."""
+        return None
+
+    def domain(self, scope: Scope) -> Domain | None:
+        """The ground of a one-row scope; None for a model that has none."""
         return None
 
     def exhibits(self, scope: Scope) -> list[Exhibit]:
