@@ -106,8 +106,8 @@ class Material(Settings):
     """Hardening Soil small: the shear modulus G0 at the reference pressure, kPa."""
     threshold_strain: Positive | None = None
     """Hardening Soil small: γ0.7, at which the secant shear modulus is 0.722 G0."""
-    small_strain_memory: Literal["plaxis", "masing"] = "plaxis"
-    """Hardening Soil small: first loading decays with 2 γ0.7 (plaxis) or with γ0.7 (masing)."""
+    small_strain_memory: Literal["plaxis", "bricks"] = "plaxis"
+    """Hardening Soil small: how reversals are remembered; bricks decay faster in first loading."""
     interface: Share = 1.0
     """The share of the soil's strength that acts against a wall, Rinter."""
     interface_cohesion: NonNegative | None = None

@@ -75,9 +75,10 @@ class Law:
     """Whether the tangent is always symmetric."""
     options: tuple[str, ...] = ()
     """The choices in words that it reads."""
-    history_size: int = 0
     start: Callable[[Constants, Array, Array], Array] | None = None
     """The history that goes with a stress and a greatest past vertical stress."""
+    strain_memory: slice | None = None
+    """The columns of the history that hold the small-strain memory; zero in fresh soil."""
     check: Callable[[Zone], tuple[str, ...]] = lambda zone: ()
     """Refuses properties that make no sense as given, and returns warnings."""
 

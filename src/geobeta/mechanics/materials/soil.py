@@ -69,7 +69,7 @@ class Soil:
             self._parts.append(_Part(replace(zone, points=points), law, constants))
             self.notes += tuple(f"{zone.name}: {note}" if zone.name else note for note in notes)
         self.symmetric = all(part.law.symmetric(part.constants) for part in self._parts)
-        self.hardens = any(part.law.history_size for part in self._parts)
+        self.hardens = any(part.law.start is not None for part in self._parts)
         self._drained = np.ones(count, bool)
         for zone in zones:
             self._drained[zone.points] = not zone.undrained
@@ -80,20 +80,28 @@ class Soil:
         Undrained soil keeps the water stiffness of this state.
         """
         past_vertical = np.zeros(self.count) if past_vertical is None else past_vertical
-        size = max((part.law.history_size for part in self._parts), default=0)
-        history = np.zeros((self.count, size))
+        histories = []
         for part in self._parts:
             if part.law.start is not None:
                 points = part.zone.points
                 own = part.law.start(part.constants, stress[points], past_vertical[points])
-                history[points, : own.shape[1]] = own
+                histories.append((points, own))
+        history = np.zeros((self.count, max((own.shape[1] for _, own in histories), default=0)))
+        for points, own in histories:
+            history[points, : own.shape[1]] = own
         return State(
             np.array(stress, float, order="C"),
             np.zeros(self.count),
             history,
-            self.contact_moduli(stress)[1],
+            np.where(self._drained, 0.0, water_stiffness(*self.moduli(stress, history))),
             np.zeros(self.count, np.int8),
         )
+
+    def forget_strain(self, state: State) -> None:
+        """Give soil back its small-strain stiffness, as ageing does."""
+        for part in self._parts:
+            if part.law.strain_memory is not None:
+                state.history[part.zone.points, part.law.strain_memory] = 0.0
 
     def update(
         self,

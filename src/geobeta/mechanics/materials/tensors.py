@@ -17,6 +17,11 @@ Matrix = tuple[Vector, Vector, Vector]
 Tensor = tuple[float, float, float, float]
 
 ZERO: Vector = (0.0, 0.0, 0.0)
+_INNER: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -26,9 +31,13 @@ def kernel(function: _Function) -> _Function:
 
 
 def part(function: _Function) -> _Function:
-    """Compile a function that only kernels call; it is kept on disk inside them."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, njit(forceinline=True, **options)(function))
+    """Compile a function that only kernels call; it is inlined, and kept on disk inside them."""
+    return cast(_Function, njit(forceinline=True, **_INNER)(function))
+
+
+def shared_part(function: _Function) -> _Function:
+    """A `part` that is called from too many places to be worth inlining."""
+    return cast(_Function, njit(**_INNER)(function))
 
 
 class Frame(NamedTuple):
