@@ -1,1 +1,1 @@
-"""Cheap approximations of a model, fitted to arrays of runs."""
+"""Cheap approximations of a function, fitted to arrays of points and values."""
