@@ -1,0 +1,169 @@
+"""`geobeta site`: from a site-investigation file to statistics and the lines of a study."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from geobeta.core.exhibits import Exhibit, Table
+
+_JSON_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class _Answer:
+    title: str
+    figures: dict[str, Any]
+    exhibits: Sequence["Exhibit"]
+    closing: str
+
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, show_default=False)
+
+
+def site(
+    file: Annotated[Path, typer.Argument(help="An AGS, GEF, BRO-XML, CSV or XLSX file.")],
+    quantity: Annotated[
+        str | None, _option("An AGS heading or a column's name; su derives it from a cone test.")
+    ] = None,
+    top: Annotated[float | None, _option("The least depth to take (m).")] = None,
+    bottom: Annotated[float | None, _option("The greatest depth to take (m).")] = None,
+    boreholes: Annotated[
+        list[str] | None, _option("A borehole to take; repeats.", "--borehole", "--boreholes")
+    ] = None,
+    stratum: Annotated[str | None, _option("A stratum's code, or words that describe it.")] = None,
+    tables: Annotated[
+        list[str] | None, _option("A sheet or AGS group to take; repeats.", "--table", "--tables")
+    ] = None,
+    unit: Annotated[str | None, _option("The quantity's unit, if the file states none.")] = None,
+    depth_column: Annotated[str | None, _option("The column that holds the depths.")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark: point or comma.")] = None,
+    censored: Annotated[
+        str | None, _option("For '<5' and SPT refusals: omit (the default) or limit.")
+    ] = None,
+    cone_factor: Annotated[float | None, _option("Nkt, for su from a cone test (15).")] = None,
+    cone_factor_cov: Annotated[float | None, _option("Its uncertainty, as a COV (0.3).")] = None,
+    unit_weight: Annotated[float | None, _option("Of the ground above the cone (18).")] = None,
+    out: Annotated[Path | None, _option("Write tables and plots to this HTML page.")] = None,
+    as_json: Annotated[bool, _option("Print JSON instead of tables.", "--json")] = False,
+) -> None:
+    """List what a site-investigation file holds, or give the statistics of one quantity."""
+    given = {
+        "quantity": quantity,
+        "top": top,
+        "bottom": bottom,
+        "boreholes": boreholes or None,
+        "stratum": stratum,
+        "tables": tables or None,
+        "unit": unit,
+        "depth_column": depth_column,
+        "decimal": decimal,
+        "censored": censored,
+        "cone_factor": cone_factor,
+        "cone_factor_cov": cone_factor_cov,
+        "unit_weight": unit_weight,
+    }
+    keys = {key: value for key, value in given.items() if value is not None}
+    answer = _listing(file, keys) if quantity is None else _statistics(file, keys)
+    if out is not None:
+        _write_page(out, answer)
+    if as_json:
+        document = {"format": _JSON_FORMAT, **answer.figures}
+        typer.echo(json.dumps(_finite(document), indent=2, allow_nan=False))
+    else:
+        _print(answer)
+    for warning in answer.figures["warnings"]:
+        typer.echo(f"Warning: {_printable(warning)}", err=True)
+
+
+def _listing(file: Path, keys: dict[str, Any]) -> _Answer:
+    from geobeta.core.errors import InputError
+    from geobeta.site.contents import contents, contents_exhibits
+    from geobeta.site.formats import read_site_file
+    from geobeta.site.selection import Selection
+
+    if unused := [key for key in keys if key != "decimal"]:
+        cause = f"--{unused[0].replace('_', '-')} chooses among the values of a quantity"
+        raise InputError("quantity", cause, "Add --quantity, or give the file alone to list them.")
+    decimal = Selection(file=file, quantity="", **keys).decimal
+    listing = contents(read_site_file(file), decimal)
+    closing = "Add --quantity NAME for its statistics."
+    return _Answer(file.name, listing, contents_exhibits(listing), closing)
+
+
+def _statistics(file: Path, keys: dict[str, Any]) -> _Answer:
+    from geobeta.site.data import SiteData
+    from geobeta.site.presentation import figures_of, summary_exhibits
+    from geobeta.site.snippet import field_lines, variable_lines
+
+    data = SiteData(file=file, **keys)
+    summary = data.summary()
+    variable = variable_lines(data, summary, file.as_posix()) if summary.count > 1 else ""
+    field = field_lines(data, summary)
+    lines = {"variable_lines": variable, "field_lines": field}
+    closing = [f"To paste into a study:\n\n{variable}\n"] if variable else []
+    closing += [f"Or, as a random field:\n\n{field}\n"] if field else []
+    return _Answer(
+        f"{data.quantity} in {file.name}",
+        {"quantity": data.quantity, **figures_of(summary), **lines},
+        summary_exhibits(summary, data.quantity),
+        "\n".join([*closing, "--out PAGE.html writes the plots."]),
+    )
+
+
+def _write_page(out: Path, answer: _Answer) -> None:
+    from geobeta.core.errors import InputError
+    from geobeta.report.page import write_page
+
+    page = out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
+    try:
+        page.parent.mkdir(parents=True, exist_ok=True)
+        write_page(page, answer.title, answer.exhibits, answer.figures["warnings"])
+    except OSError as error:
+        cause = f"{page} cannot be written ({error.strerror})"
+        raise InputError("out", cause, "Choose another place.") from None
+    typer.echo(f"Wrote {page}", err=True)
+
+
+def _finite(value: object) -> object:
+    """The same data with null for every number that is not finite."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _printable(text: str) -> str:
+    """A file's text without the control characters that a terminal would obey."""
+    return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text)
+
+
+def _shown(cell: str | float | None) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.{6 if 1e4 <= abs(cell) < 1e6 else 4}g}" if math.isfinite(cell) else "-"
+    return "" if cell is None else str(cell)
+
+
+def _lines(table: "Table") -> Iterable[str]:
+    rows = [[_shown(cell) for cell in row] for row in (table.columns, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield f"\n{table.title}"
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+    if table.caption:
+        yield f"  {table.caption}"
+
+
+def _print(answer: _Answer) -> None:
+    from geobeta.core.exhibits import Table
+
+    tables = (exhibit for exhibit in answer.exhibits if isinstance(exhibit, Table))
+    lines = [answer.title, *(line for table in tables for line in _lines(table)), ""]
+    typer.echo(_printable("\n".join([*lines, answer.closing])))

@@ -1,0 +1,108 @@
+"""What the text of one cell says: a number, a bound, nothing, or something else."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from geobeta.site.units import conversion
+
+
+class Kind(IntEnum):
+    """The kinds of cell. `BELOW` and `ABOVE` are bounds, such as `<5` and `50/75mm`."""
+
+    NUMBER = 0
+    BLANK = 1
+    MISSING = 2
+    BELOW = 3
+    ABOVE = 4
+    TEXT = 5
+
+
+class Cell(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma; NaN where it is not."""
+
+    kind: Kind
+    with_point: float = math.nan
+    with_comma: float = math.nan
+    unit: str = ""
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it is a number or a bound."""
+        return self.kind in (Kind.NUMBER, Kind.BELOW, Kind.ABOVE)
+
+    @property
+    def mark(self) -> str:
+        """The decimal mark that this cell proves, if any."""
+        if math.isnan(self.with_point) == math.isnan(self.with_comma):
+            return ""
+        return "," if math.isnan(self.with_point) else "."
+
+    @property
+    def ambiguous(self) -> bool:
+        """Whether its value depends on the decimal mark, as that of 1,234 does."""
+        return self.numeric and not self.mark and self.with_point != self.with_comma
+
+
+_LONGEST = 60
+_LARGEST = 1e30
+_MISSING = re.compile(r"n\.?/?[adrpt]\.?|nan|null|none|-+|\?+|#.*|-999+([.,](0*|9+|25))?")
+_NUMBER = re.compile(
+    r"(?P<bound>[<>≤≥]?)=?\s*(?P<sign>[-+]?)(?P<digits>[0-9.,' ]*[0-9][.,]?)"
+    r"(?:[eEdD](?P<power>[-+]?[0-9]{1,3}))?\s*(?P<unit>.*)"
+)
+_REFUSAL = re.compile(r"([0-9]+)\s*(?:\+|(?:/|for)\s*[0-9.]+\s*(?:mm|cm|in|\")?)")
+_DIGITS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "\0": None})
+
+
+def _value(match: re.Match[str], mark: str) -> float:
+    if not _DIGITS[mark].fullmatch(match["digits"]):
+        return math.nan
+    plain = re.sub(rf"[^0-9{mark}]", "", match["digits"]).replace(",", ".")
+    value = float(f"{match['sign']}{plain}e{match['power'] or 0}")
+    return value if abs(value) < _LARGEST else math.nan
+
+
+@lru_cache(maxsize=65536)
+def read_cell(text: str) -> Cell:
+    """Read one cell. Placeholders such as `n/a` and `-9999` are missing values."""
+    if len(text.strip()) > _LONGEST:
+        return Cell(Kind.TEXT)
+    text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY).strip()
+    if not text:
+        return Cell(Kind.BLANK)
+    if _MISSING.fullmatch(text.lower()):
+        return Cell(Kind.MISSING)
+    if refusal := _REFUSAL.fullmatch(text):
+        return Cell(Kind.ABOVE, float(refusal[1]), float(refusal[1]))
+    match = _NUMBER.fullmatch(text)
+    if not match or (match["unit"] and not conversion(match["unit"])):
+        return Cell(Kind.TEXT)
+    with_point, with_comma = _value(match, "."), _value(match, ",")
+    if math.isnan(with_point) and math.isnan(with_comma):
+        return Cell(Kind.TEXT)
+    kinds = {"": Kind.NUMBER, "<": Kind.BELOW, "≤": Kind.BELOW}
+    return Cell(kinds.get(match["bound"], Kind.ABOVE), with_point, with_comma, match["unit"])
+
+
+def proven_mark(texts: Iterable[str]) -> str:
+    """The decimal mark, if some of these cells prove one and none proves the other."""
+    marks = {read_cell(text).mark for text in set(texts)} - {""}
+    return marks.pop() if len(marks) == 1 else ""
+
+
+def plain_number(text: str) -> float:
+    """A number in a format that prescribes the decimal point; NaN for anything else."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if abs(value) < _LARGEST else math.nan

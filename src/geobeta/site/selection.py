@@ -1,0 +1,64 @@
+"""The keys that choose values from a site-investigation file."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, FiniteFloat, model_validator
+
+from geobeta.core.errors import InputError
+from geobeta.core.settings import Settings, UserPath
+from geobeta.site.units import conversion
+
+
+def _listed(given: object) -> object:
+    names = given if isinstance(given, list | tuple) else [given]
+    return tuple(str(name) if isinstance(name, int) else name for name in names)
+
+
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(_listed, json_schema_input_type=str | tuple[str, ...])
+]
+
+
+class Selection(Settings):
+    """Which values of which file, and how to read what the file leaves open."""
+
+    file: UserPath
+    """An AGS, GEF, BRO-XML, CSV or XLSX file."""
+    quantity: str
+    """An AGS heading or a column's name; `su` derives undrained strength from a cone test."""
+    top: FiniteFloat | None = None
+    """The least depth to take, itself included (m)."""
+    bottom: FiniteFloat | None = None
+    """The greatest depth to take, itself included (m)."""
+    boreholes: Names = ()
+    """The boreholes or soundings to take; all by default."""
+    stratum: str | None = None
+    """A stratum's code or name, or words of its description."""
+    tables: Names = ()
+    """The sheets or AGS groups to take, where several hold the quantity."""
+    unit: str | None = None
+    """The quantity's unit in the file, where the file states none."""
+    depth_column: str | None = None
+    """The column of depths, where its name does not show it."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where numbers such as 1,234 leave it open."""
+    censored: Literal["omit", "limit"] = "omit"
+    """Whether values such as <5, and SPT refusals, are left out or taken at their limit."""
+    x: FiniteFloat | dict[str, FiniteFloat] | None = None
+    """Where the tests lie in the section (m): one number, or a table by borehole."""
+    cone_factor: FiniteFloat = Field(15.0, gt=0)
+    """Nkt, for `su` from a cone test."""
+    cone_factor_cov: FiniteFloat = Field(0.3, ge=0)
+    """The uncertainty of that transformation, as a coefficient of variation."""
+    unit_weight: FiniteFloat = Field(18.0, gt=0)
+    """The mean unit weight of the ground above the cone (kN/m³), for `su`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.top is not None and self.bottom is not None and self.top > self.bottom:
+            cause = f"{self.top:g} lies below the bottom, {self.bottom:g}"
+            raise InputError("top", cause, "Depth is positive downwards: swap them.")
+        if self.unit is not None and conversion(self.unit) is None:
+            fix = "Give one such as kPa, MPa, psf, m, mm, ft, kN/m3, Mg/m3, deg, % or -."
+            raise InputError("unit", f"'{self.unit}' is not a known unit", fix)
+        return self

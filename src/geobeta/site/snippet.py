@@ -1,0 +1,77 @@
+"""The lines of a study file that a quantity's statistics give."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from geobeta.core.formulas import CONSTANTS, FUNCTION_NAMES
+from geobeta.site.selection import Selection
+from geobeta.site.summary import Summary
+from geobeta.site.units import split_heading
+
+_ASSUMED_ANISOTROPY = 20
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        keys = {key: key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value}
+        return "{ " + ", ".join(f"{keys[key]} = {_toml(value[key])}" for key in value) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _name_for(quantity: str) -> str:
+    name = "_".join(re.findall(r"[a-z0-9]+", split_heading(quantity)[0].lower()))
+    usable = name[:1].isalpha() and name not in FUNCTION_NAMES and name not in CONSTANTS
+    return name if usable else f"measured_{name}".rstrip("_")
+
+
+def variable_lines(selection: Selection, summary: Summary, file: str) -> str:
+    """A variable with its numbers typed in, and as a comment the one that reads the file."""
+    name, law = _name_for(selection.quantity), {"distribution": summary.distribution}
+    typed = law | {"mean": _rounded(summary.mean), "std": _rounded(summary.variable_std)}
+    data = selection.model_dump(mode="json", exclude_unset=True) | {"file": file}
+    return (
+        f"[variables]\n{name} = {_toml(typed)}\n"
+        f"# or, to follow the file:\n# {name} = {_toml(law | {'data': data})}"
+    )
+
+
+def _field_keys(summary: Summary, scale: float, kernel: str) -> Iterator[str]:
+    depths = summary.readings.depths
+    yield f'distribution = "{summary.distribution}"'
+    yield f"mean = {_rounded(summary.mean)}"
+    yield f"std = {_rounded(summary.std)}"
+    yield f'kernel = "{kernel}"'
+    scales = [_rounded(_ASSUMED_ANISOTROPY * scale), _rounded(scale)]
+    yield f"scale_of_fluctuation = {scales}  # the horizontal one is assumed, not measured"
+    region = {"x": [0, 50], "depth": [float(np.nanmin(depths)), float(np.nanmax(depths))]}
+    yield f"region = {_toml(region)}  # set x to your section"
+
+
+def field_lines(selection: Selection, summary: Summary) -> str:
+    """A random field, where the readings show a scale of fluctuation; otherwise nothing.
+
+    The errors of the mean and of a transformation are the same everywhere and do not average
+    out, so they are a factor of their own.
+    """
+    if summary.fluctuation is None or not summary.mean:
+        return ""
+    name = _name_for(selection.quantity)
+    spreads = (summary.mean_std / summary.mean, summary.readings.transformation_cov)
+    cov = math.sqrt(math.prod(1 + spread**2 for spread in spreads) - 1)
+    factor = {"distribution": "lognormal", "mean": 1, "cov": _rounded(cov)}
+    return "\n".join(
+        [
+            f'[definitions]\n{name} = "{name}_factor * {name}_field"',
+            f"[variables]\n{name}_factor = {_toml(factor)}",
+            f"[fields.{name}_field]",
+            *_field_keys(summary, summary.fluctuation.scale, summary.fluctuation.kernel),
+        ]
+    )
