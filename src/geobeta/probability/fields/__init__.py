@@ -1,0 +1,1 @@
+"""Soil properties that vary in space, as Karhunen-Loève expansions."""

@@ -1,0 +1,165 @@
+"""The truncated Karhunen-Loève expansion of a standard normal field on a rectangle.
+
+The kernel is a product over the two axes, so each term is a product of two modes and no matrix
+over pairs of points is ever formed.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Indices
+from geobeta.core.errors import InputError
+from geobeta.probability.fields.kernels import Kernel
+from geobeta.probability.fields.modes import MOST_TERMS, Interval, Modes, modes_of
+
+_MOST_NEGLECTED = 2e-4
+_FEW_ROWS = 2
+_NUMBERS_AT_ONCE = 2**21
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """All that fixes an expansion. It is cut at `terms` if given, else at `variance_kept`."""
+
+    kernel: Kernel
+    x: Interval
+    depth: Interval
+    scales: tuple[float, float]
+    variance_kept: float = 0.99
+    terms: int | None = None
+
+    @property
+    def basis(self) -> "Basis":
+        """The terms. Each process works them out once."""
+        return _decompose(self)
+
+    def correlation(self, x: Array, depth: Array, sites: Array, size: Array | None = None) -> Array:
+        """The full kernel between points, or squares round them, and sites (rows of x, depth)."""
+        offsets, weights = np.polynomial.legendre.leggauss(1 if size is None else 6)
+        product = np.ones((len(x), len(sites)))
+        for own, other, scale in zip((x, depth), sites.T, self.scales, strict=True):
+            places = (own + offset * (0 if size is None else size / 2) for offset in offsets)
+            product *= sum(
+                weight / 2 * self.kernel.correlation((place[:, None] - other) / scale)
+                for place, weight in zip(places, weights, strict=True)
+            )
+        return product
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Term n is the product of horizontal mode `across[n]` and vertical mode `down[n]`.
+
+    `shares` are the terms' shares of the variance over the rectangle, largest first. `steps`
+    cover the terms with a few blocks (first and last horizontal mode, count of vertical ones).
+    """
+
+    horizontal: Modes
+    vertical: Modes
+    across: Indices
+    down: Indices
+    shares: Array
+    counts: tuple[int, int]
+    steps: tuple[tuple[int, int, int], ...]
+
+    def at(self, x: Array, depth: Array, size: Array | None = None) -> "BasisAtPoints":
+        """The modes at points, averaged over squares of side `size`."""
+        return BasisAtPoints(
+            self,
+            self.horizontal.values(self.counts[0], x, size),
+            self.vertical.values(self.counts[1], depth, size),
+        )
+
+
+@dataclass(frozen=True)
+class BasisAtPoints:
+    """The horizontal and the vertical modes, points by modes."""
+
+    basis: Basis
+    horizontal: Array
+    vertical: Array
+
+    def terms(self, points: slice = slice(None)) -> Array:
+        """The terms, points by terms."""
+        across, down = self.basis.across, self.basis.down
+        return self.horizontal[points][:, across] * self.vertical[points][:, down]
+
+    def scores(self, coefficients: Array) -> Array:
+        """The field, rows by points."""
+        scores = np.empty((len(coefficients), len(self.horizontal)))
+        if len(coefficients) <= _FEW_ROWS:
+            for row, own in zip(scores, coefficients, strict=True):
+                row[:] = self._one_row(own)
+            return scores
+        stride = max(1, _NUMBERS_AT_ONCE // coefficients.shape[1])
+        for start in range(0, scores.shape[1], stride):
+            points = slice(start, start + stride)
+            np.matmul(coefficients, self.terms(points).T, out=scores[:, points])
+        return scores
+
+    def _one_row(self, coefficients: Array) -> Array:
+        basis, scores = self.basis, np.zeros(len(self.horizontal))
+        for first, last, height in basis.steps:
+            own = (first <= basis.across) & (basis.across < last)
+            block = np.zeros((height, last - first))
+            block[basis.down[own], basis.across[own] - first] = coefficients[own]
+            columns = self.vertical[:, :height] @ block
+            scores += np.einsum("pm,pm->p", columns, self.horizontal[:, first:last])
+        return scores
+
+
+@lru_cache(maxsize=32)
+def _decompose(expansion: Expansion) -> Basis:
+    neglected = min(_MOST_NEGLECTED, (1 - expansion.variance_kept) / 20)
+    horizontal, vertical = (
+        modes_of(expansion.kernel, interval, scale, neglected)
+        for interval, scale in zip((expansion.x, expansion.depth), expansion.scales, strict=True)
+    )
+    for most in (expansion.terms,) if expansion.terms else (1024, MOST_TERMS):
+        across, down, shares = _largest_products(horizontal.shares, vertical.shares, most)
+        if expansion.terms or shares.sum() >= expansion.variance_kept:
+            break
+    else:
+        raise _too_many_terms(expansion.variance_kept, float(shares.sum()))
+    needed = expansion.terms or int(np.searchsorted(shares.cumsum(), expansion.variance_kept)) + 1
+    across, down, shares = across[:needed], down[:needed], shares[:needed]
+    counts = int(across.max()) + 1, int(down.max()) + 1
+    return Basis(horizontal, vertical, across, down, shares, counts, _steps(across, down))
+
+
+def _largest_products(first: Array, second: Array, most: int) -> tuple[Indices, Indices, Array]:
+    """The largest products of two falling series. Those that tie stay in the order of `first`."""
+    partners = np.minimum(most // np.arange(1, min(len(first), most) + 1), len(second))
+    across = np.repeat(np.arange(len(partners)), partners)
+    down = np.arange(len(across)) - np.repeat(partners.cumsum() - partners, partners)
+    products = first[across] * second[down]
+    order = np.argsort(-products.astype(np.float32), kind="stable")[:most]
+    return across[order], down[order], products[order]
+
+
+def _steps(across: Indices, down: Indices) -> tuple[tuple[int, int, int], ...]:
+    """Blocks under the staircase of the terms; a new one starts where it has fallen to a third."""
+    heights = np.zeros(across.max() + 1, np.intp)
+    np.maximum.at(heights, across, down + 1)
+    steps, first = [], 0
+    while first < len(heights):
+        height = int(heights[first:].max())
+        last = int(np.flatnonzero(3 * heights >= height)[-1]) + 1
+        steps.append((first, last, height))
+        first = last
+    return tuple(steps)
+
+
+def _too_many_terms(wanted: float, reached: float) -> InputError:
+    cause = (
+        f"keeping {100 * wanted:g} % of the variance takes more than the limit of "
+        f"{MOST_TERMS:,} terms, which keep {100 * reached:.4g} %"
+    )
+    fix = (
+        "Confine the field with `layer` or `region`, choose a smoother kernel or a longer "
+        "scale_of_fluctuation, or lower variance_kept: what is dropped varies fastest, and "
+        "mostly averages out."
+    )
+    return InputError("variance_kept", cause, fix)

@@ -1,0 +1,62 @@
+"""Where a field varies: a rectangle, and within it perhaps one layer."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Mask
+from geobeta.probability.fields.modes import Interval
+
+Polyline = tuple[tuple[float, float], ...]
+EVERYWHERE = (-math.inf, math.inf)
+_TOUCHING = 1e-6
+
+
+def depth_on(line: Polyline, x: Array) -> Array:
+    """The depth of a line of (x, depth) points at each x."""
+    return np.asarray(np.interp(x, *np.transpose(line)))
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The boundary belongs to the extent. A trend starts at `top`, or else at a depth of 0.
+
+    `top` and `bottom` confine the field only together, as the bounds of a layer.
+    """
+
+    x: Interval = EVERYWHERE
+    depth: Interval = EVERYWHERE
+    top: Polyline | None = None
+    bottom: Polyline | None = None
+
+    def holds(self, x: Array, depth: Array) -> Mask:
+        """Which points lie inside."""
+        return np.asarray(self._clearances(x, depth).min(axis=0) >= -_TOUCHING)
+
+    def below_top(self, x: Array, depth: Array) -> Array:
+        """How far each point lies below the start of a trend; 0 above it."""
+        return np.maximum(depth - (0 if self.top is None else depth_on(self.top, x)), 0)
+
+    def thickness(self) -> float:
+        """The most that a point inside can lie below the start of a trend."""
+        return self.depth[1] - (0 if self.top is None else min(depth for _, depth in self.top))
+
+    def crossings(self, start: Array, end: Array) -> Array:
+        """The shares of a line, 0 and 1 among them, between which it stays in or stays out."""
+        bends = np.array([x for line in (self.top, self.bottom) if line for x, _ in line])
+        run = end[0] - start[0]
+        shares = np.union1d([0, 1], np.clip((bends - start[0]) / run, 0, 1) if run else [])
+        x, depth = (start + shares[:, None] * (end - start)).T
+        clearances = self._clearances(x, depth)
+        side, piece = np.nonzero((clearances[:, :-1] < 0) != (clearances[:, 1:] < 0))
+        before, after = clearances[side, piece], clearances[side, piece + 1]
+        crossed = shares[piece] + np.diff(shares)[piece] * before / (before - after)
+        return np.union1d(shares, crossed)
+
+    def _clearances(self, x: Array, depth: Array) -> Array:
+        """The distance inside each bound, bounds by points."""
+        sides = [x - self.x[0], self.x[1] - x, depth - self.depth[0], self.depth[1] - depth]
+        if self.top is not None and self.bottom is not None:
+            sides += [depth - depth_on(self.top, x), depth_on(self.bottom, x) - depth]
+        return np.array(sides)

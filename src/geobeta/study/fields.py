@@ -1,0 +1,123 @@
+"""Placing a study's random fields in its model's ground."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Drawing, Triangles
+from geobeta.core.formulas import names_in
+from geobeta.core.model import Domain
+from geobeta.core.scope import Scope
+from geobeta.probability.fields.field_set import FieldSet
+from geobeta.probability.fields.random_field import RandomField, extent_of, lay_out
+
+if TYPE_CHECKING:
+    from geobeta.study.study import Study
+
+_SHARE_OF_COARSE_ELEMENTS = 0.05
+
+
+def random_fields(study: "Study", means: Scope) -> FieldSet:
+    """The study's fields. `means` has the variables' means and the middle design, but no fields."""
+    known = Scope(1, {name: means.values[name] for name in study.design}, study.definitions)
+    domain = _domain(study, _with_plain_fields(study, means, known))
+    members: dict[str, RandomField] = {}
+    for name, field in study.fields.items():
+        try:
+            members[name] = lay_out(field, known, domain)
+        except InputError as error:
+            raise error.under(f"fields.{name}") from None
+    reference = replace(means, fields={name: each.mean(known) for name, each in members.items()})
+    random = {name: each for name, each in members.items() if each.shape.terms}
+    warnings = list(_misplaced(study, means))
+    if domain is not None and random:
+        warnings += _left_behind(study, reference, known, random)
+        warnings += _too_coarse(study, reference, random)
+
+    def section() -> Drawing | None:
+        return study.model.section(reference) if study.model else None
+
+    return FieldSet(members, study.correlation, warnings, section)
+
+
+def _with_plain_fields(study: "Study", means: Scope, known: Scope) -> Scope:
+    """The scope with each field as one number, which is enough to find where the ground lies."""
+    values = dict(means.values)
+    for name, field in study.fields.items():
+        try:
+            values[name] = field.stated_mean(known)
+        except InputError as error:
+            raise error.under(f"fields.{name}") from None
+    return replace(means, values=values)
+
+
+def _domain(study: "Study", scope: Scope) -> Domain | None:
+    try:
+        return study.model.domain(scope) if study.model else None
+    except InputError as error:
+        raise error.under("model") from None
+
+
+def _misplaced(study: "Study", means: Scope) -> Iterator[str]:
+    """A field of one layer that stands in another layer's table is a constant there."""
+    for key, formula in study.model.formulas() if study.model else ():
+        for name in sorted(means.sources(names_in(formula, True), True).intersection(study.fields)):
+            layer = study.fields[name].layer
+            if layer and key.startswith("layers.") and not key.startswith(f"layers.{layer}."):
+                yield f"fields.{name} varies only in '{layer}', so model.{key} takes its mean."
+
+
+def _left_behind(
+    study: "Study", reference: Scope, known: Scope, fields: Mapping[str, RandomField]
+) -> Iterator[str]:
+    """A field is laid out once, so it does not follow ground that moves with the inputs."""
+    nudged = {
+        name: value * (1 + 1e-6 * number) + 1e-9
+        for number, (name, value) in enumerate(reference.values.items(), 1)
+    }
+    try:
+        moved = _domain(study, replace(reference, values=nudged, reference=reference))
+        extents = {name: extent_of(study.fields[name], known, moved) for name in fields}
+    except InputError:
+        return
+    for name, field in fields.items():
+        own, other = field.shape.extent, extents[name]
+        if (own.x, own.depth) != (other.x, other.depth) or (own.bottom and own != other):
+            yield (
+                f"fields.{name}: the bounds of its ground depend on a variable or on the design, "
+                "but it is laid out at their middle values and takes its mean beyond. Give it a "
+                "region, in place of a layer, that covers them all."
+            )
+
+
+def _too_coarse(
+    study: "Study", reference: Scope, fields: Mapping[str, RandomField]
+) -> Iterator[str]:
+    domain = _domain(study, reference)
+    try:
+        mesh = domain.mesh() if domain and domain.mesh else None
+    except InputError as error:
+        raise error.under("model") from None
+    for name, field in fields.items() if mesh else ():
+        if mesh and (warning := _coarseness(field, mesh)):
+            yield f"fields.{name}: {warning}"
+
+
+def _coarseness(field: RandomField, mesh: Triangles) -> str | None:
+    assert field.shape.expansion is not None
+    corners = mesh.nodes[mesh.corners]
+    inside = field.shape.extent.holds(*corners.mean(axis=1).T)
+    if not inside.any():
+        return "the mesh is too coarse for it: no element lies inside. Refine the mesh there."
+    spans = np.ptp(corners[inside], axis=1) / field.shape.expansion.scales
+    coarse = (spans > 1).any(axis=1)
+    if coarse.mean() <= _SHARE_OF_COARSE_ELEMENTS:
+        return None
+    return (
+        f"the mesh is coarse for it: {coarse.sum():,} of its {len(coarse):,} elements are larger "
+        "than its scale of fluctuation. They take its local average, which has less scatter and "
+        "hides thin weak seams. Refine the mesh if they lie where the ground yields."
+    )
