@@ -1,1 +1,123 @@
-"""geobeta."""
+"""How likely a geotechnical structure is to fail, and the cheapest design that is safe enough.
+
+Names are imported on first use, so that starting the command costs no numerical library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from geobeta.analysis.auto import Auto as Auto
+    from geobeta.analysis.design_variable import DesignVariable as DesignVariable
+    from geobeta.analysis.deterministic import Deterministic as Deterministic
+    from geobeta.analysis.equivalent_parameters import EquivalentParameters as EquivalentParameters
+    from geobeta.analysis.form import Form as Form
+    from geobeta.analysis.importance_sampling import ImportanceSampling as ImportanceSampling
+    from geobeta.analysis.learning.settings import Surrogate as Surrogate
+    from geobeta.analysis.monte_carlo import MonteCarlo as MonteCarlo
+    from geobeta.analysis.observations import Observation as Observation
+    from geobeta.analysis.result import Reliability as Reliability
+    from geobeta.analysis.result import Result as Result
+    from geobeta.analysis.result import Statistics as Statistics
+    from geobeta.analysis.sobol import Sobol as Sobol
+    from geobeta.analysis.sorm import Sorm as Sorm
+    from geobeta.analysis.subset import Subset as Subset
+    from geobeta.analysis.update import Update as Update
+    from geobeta.core.errors import InputError as InputError
+    from geobeta.core.errors import RunError as RunError
+    from geobeta.design.optimize import Optimize as Optimize
+    from geobeta.design.pareto import Pareto as Pareto
+    from geobeta.evaluation.command_model import CommandModel as CommandModel
+    from geobeta.evaluation.plaxis_model import PlaxisModel as PlaxisModel
+    from geobeta.evaluation.python_model import PythonModel as PythonModel
+    from geobeta.probability.correlation import Correlation as Correlation
+    from geobeta.probability.distributions import Beta as Beta
+    from geobeta.probability.distributions import Exponential as Exponential
+    from geobeta.probability.distributions import Gamma as Gamma
+    from geobeta.probability.distributions import Gumbel as Gumbel
+    from geobeta.probability.distributions import Kde as Kde
+    from geobeta.probability.distributions import Lognormal as Lognormal
+    from geobeta.probability.distributions import Normal as Normal
+    from geobeta.probability.distributions import Uniform as Uniform
+    from geobeta.probability.distributions import Weibull as Weibull
+    from geobeta.probability.fields.settings import Field as Field
+    from geobeta.probability.fields.settings import Region as Region
+    from geobeta.site.data import SiteData as SiteData
+    from geobeta.structures.basal_heave import BasalHeave as BasalHeave
+    from geobeta.structures.excavation import Excavation as Excavation
+    from geobeta.structures.gravity_wall import GravityWall as GravityWall
+    from geobeta.structures.shaft import Shaft as Shaft
+    from geobeta.structures.slope import Slope as Slope
+    from geobeta.structures.soils import Layer as Layer
+    from geobeta.structures.soils import Water as Water
+    from geobeta.structures.tunnel import Tunnel as Tunnel
+    from geobeta.study.loading import load as load
+    from geobeta.study.results import Case as Case
+    from geobeta.study.results import Results as Results
+    from geobeta.study.study import Study as Study
+
+_HOMES = {
+    "Auto": "analysis.auto",
+    "DesignVariable": "analysis.design_variable",
+    "Deterministic": "analysis.deterministic",
+    "EquivalentParameters": "analysis.equivalent_parameters",
+    "Form": "analysis.form",
+    "ImportanceSampling": "analysis.importance_sampling",
+    "Surrogate": "analysis.learning.settings",
+    "MonteCarlo": "analysis.monte_carlo",
+    "Observation": "analysis.observations",
+    "Reliability": "analysis.result",
+    "Result": "analysis.result",
+    "Statistics": "analysis.result",
+    "Sobol": "analysis.sobol",
+    "Sorm": "analysis.sorm",
+    "Subset": "analysis.subset",
+    "Update": "analysis.update",
+    "InputError": "core.errors",
+    "RunError": "core.errors",
+    "Optimize": "design.optimize",
+    "Pareto": "design.pareto",
+    "CommandModel": "evaluation.command_model",
+    "PlaxisModel": "evaluation.plaxis_model",
+    "PythonModel": "evaluation.python_model",
+    "Correlation": "probability.correlation",
+    "Beta": "probability.distributions",
+    "Exponential": "probability.distributions",
+    "Gamma": "probability.distributions",
+    "Gumbel": "probability.distributions",
+    "Kde": "probability.distributions",
+    "Lognormal": "probability.distributions",
+    "Normal": "probability.distributions",
+    "Uniform": "probability.distributions",
+    "Weibull": "probability.distributions",
+    "Field": "probability.fields.settings",
+    "Region": "probability.fields.settings",
+    "SiteData": "site.data",
+    "BasalHeave": "structures.basal_heave",
+    "Excavation": "structures.excavation",
+    "GravityWall": "structures.gravity_wall",
+    "Shaft": "structures.shaft",
+    "Slope": "structures.slope",
+    "Layer": "structures.soils",
+    "Water": "structures.soils",
+    "Tunnel": "structures.tunnel",
+    "load": "study.loading",
+    "Case": "study.results",
+    "Results": "study.results",
+    "Study": "study.study",
+}
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("geobeta")
+        if name == "laboratory":
+            return import_module("geobeta.laboratory")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'geobeta' has no attribute '{name}'")
+        return getattr(import_module(f"geobeta.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "laboratory"]

@@ -1,7 +1,7 @@
 """What an analysis sees of a study: a function from standard normal space to margins."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -115,6 +115,20 @@ class Problem:
     def at(self, design: Mapping[str, float]) -> "Problem":
         """The same problem at another design."""
         return replace(self, design={**self.design, **design})
+
+    def narrowed(self, names: Iterable[str]) -> "Problem":
+        """The same problem with only these limit states."""
+        limit_states = {name: self.limit_states[name] for name in names}
+        whole = self.stand_in
+        if whole is None:
+            return replace(self, limit_states=limit_states)
+        columns = [list(self.limit_states).index(name) for name in limit_states]
+
+        def stand_in(inputs: Scope) -> Response:
+            response = whole(inputs)
+            return replace(response, margins=response.margins[:, columns])
+
+        return replace(self, limit_states=limit_states, stand_in=stand_in)
 
     def with_stand_in(self, stand_in: Callable[[Scope], Response] | None) -> "Problem":
         """The problem answered by a surrogate, whose calls are not counted; None undoes it."""

@@ -15,13 +15,17 @@ _MOST_LISTED = 200
 
 @dataclass
 class Tally:
-    """Counts of true-model runs, and the first of those that gave no answer."""
+    """Counts of true-model runs, and the first of those that gave no answer.
+
+    `remote` are the unanswered runs that lay too far out to bear on any result.
+    """
 
     calls: int = 0
     verification_calls: int = 0
     verification_seconds: float = 0.0
     collapsed: int = 0
     unanswered: int = 0
+    remote: int = 0
     notes: Counter[str] = field(default_factory=Counter)
     listed: list[tuple[dict[str, float], str]] = field(default_factory=list)
 
@@ -39,7 +43,7 @@ class Tally:
     def warnings(self) -> list[str]:
         """What the user must know of these runs."""
         found = [f"{note} ({count:,} of {self.calls:,} runs)" for note, count in self.notes.items()]
-        if self.unanswered:
+        if self.unanswered > self.remote:
             reason = self.listed[0][1].strip().splitlines()[-1:] or [""]
             found.append(
                 f"{self.unanswered:,} of {self.calls:,} runs "
@@ -57,4 +61,6 @@ class Tally:
             [*(values.get(name) for name in names), message] for values, message in self.listed
         ]
         caption = f"{len(rows):,} of {self.unanswered:,} are listed."
+        if self.remote:
+            caption += f" {self.remote:,} lay far out in the tails, and bear on no result."
         return [Table("Unanswered runs", [*names, "message"], rows, caption, "unanswered")]

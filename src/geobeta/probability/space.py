@@ -27,6 +27,10 @@ class RandomFields(Protocol):
         """How many standard normal coordinates each field takes, in their order."""
 
     @property
+    def summary(self) -> Mapping[str, dict[str, float]]:
+        """For each field, its `terms` and the share of its `variance_kept`."""
+
+    @property
     def warnings(self) -> Sequence[str]:
         """What the user should know of the fields."""
 

@@ -1,0 +1,54 @@
+"""One run, with every variable at its mean."""
+
+from contextlib import suppress
+from typing import Literal
+
+from geobeta.analysis.base import Analysis
+from geobeta.analysis.problem import Problem
+from geobeta.analysis.result import Result, Status
+from geobeta.analysis.scatter import reported_names
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Exhibit, Table
+
+
+class Deterministic(Analysis):
+    """Run the model once, at the means as stated."""
+
+    method: Literal["deterministic"] = "deterministic"
+
+    def expected_calls(self, problem: Problem) -> int | None:
+        return 1
+
+    def solve_on_surrogate(self, problem: Problem) -> Result:
+        result = self.solve(problem)
+        return result.replace(summary=f"{result.summary} One run needs no surrogate.")
+
+    def solve(self, problem: Problem) -> Result:
+        problem.progress.expect(1)
+        inputs = problem.space.mean_scope(problem.design)
+        response = problem.respond_to(inputs)
+        outputs = {}
+        for name in reported_names(problem):
+            with suppress(InputError):  # a definition may need a place in a field
+                outputs[name] = response.scope.number(name)
+        margins = dict(zip(problem.limit_states, response.margins[0].tolist(), strict=True))
+        status: Status = "not-converged" if response.unanswered[0] else "ok"
+        warnings = [f"'{name}' fails at the mean values." for name in margins if margins[name] < 0]
+        if response.runs.collapsed[0]:
+            reason = response.runs.messages.get(0, "")
+            status, warnings = "collapsed", [f"The model collapses at the mean values. {reason}"]
+        exhibits: list[Exhibit] = []
+        if margins:
+            rows = [(name, problem.limit_states[name], margin) for name, margin in margins.items()]
+            columns = ["limit state", "must hold", "margin"]
+            exhibits.append(Table("Margins", columns, rows, "A negative margin fails."))
+        if problem.model is not None and not response.runs.unanswered[0]:
+            exhibits.extend(problem.model.exhibits(inputs))
+        return Result(
+            status=status,
+            summary="One run with every variable at its mean.",
+            warnings=tuple(warning.strip() for warning in warnings),
+            outputs=outputs,
+            details={"margins": margins} if margins else {},
+            exhibits=tuple(exhibits),
+        )

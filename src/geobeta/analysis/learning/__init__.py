@@ -1,0 +1,1 @@
+"""Active learning of a surrogate, and its verification."""

@@ -1,0 +1,7 @@
+"""Settings of a surrogate."""
+
+from geobeta.core.settings import Settings
+
+
+class Surrogate(Settings):
+    """How a surrogate is learnt."""

@@ -1,0 +1,35 @@
+"""What the commands that take a study have in common."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from geobeta.core.errors import InputError
+from geobeta.study.loading import load, parse_toml
+from geobeta.study.study import Study
+
+
+def open_study(path: Path, assignments: Sequence[str]) -> Study:
+    """The study in a file, with each `PATH=VALUE` applied."""
+    return load(path, dict(map(_assignment, assignments)))
+
+
+def _assignment(text: str) -> tuple[str, object]:
+    """A TOML value; or plain text, since shells eat the quotes round words and formulas."""
+    path, equals, value = (part.strip() for part in text.partition("="))
+    if not (path and equals and value):
+        fix = "Write, for example, --set variables.su.cov=0.3"
+        raise InputError("--set", f"'{text}' is not PATH=VALUE", fix)
+    try:
+        return path, parse_toml(f"value = {value}", f"--set {path}")["value"]
+    except InputError:
+        if value.startswith(("[", "{", '"', "'")):
+            raise
+        return path, value
+
+
+def output_folder(study: Path, out: Path | None) -> Path:
+    """The folder given, or else NAME.out in the working folder."""
+    folder = out or Path(f"{study.stem}.out")
+    if any(place.is_file() for place in (folder, *folder.parents)):
+        raise InputError("--out", f"'{folder}' is a file, or lies inside one", "Name a folder.")
+    return folder

@@ -1,0 +1,114 @@
+"""The commands and their options. Each imports what it needs, so that `--help` is instant."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geobeta.cli.site import site
+from geobeta.core.errors import InputError, RunError
+
+app = typer.Typer(
+    help="How likely a geotechnical structure is to fail, and the cheapest design safe enough.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (TOML).")]
+Folder = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="The output folder; NAME.out for NAME.toml."),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Set a key to a TOML value. Repeatable."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"geobeta {version('geobeta')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Folder = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="ANALYSIS", help="Run just this. Repeatable.")
+    ] = None,
+    assignments: Assignments = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local processes; all cores by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the model on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Run a study, and write its report, results.json and tables."""
+    from geobeta.cli.running import run_file
+
+    raise typer.Exit(run_file(study, out, only or [], assignments or [], workers, scheduler))
+
+
+@app.command()
+def check(study: StudyFile, out: Folder = None, assignments: Assignments = None) -> None:
+    """Validate a study, draw its section and estimate its cost. Runs none of your code."""
+    from geobeta.cli.checking import check_file
+
+    check_file(study, out, assignments or [])
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Which one.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to.")] = Path(),
+) -> None:
+    """List the examples, or write one into a folder."""
+    from geobeta.cli.examples import list_examples, write_example
+
+    if name is None:
+        list_examples()
+    else:
+        write_example(name, folder)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of the study file, for editors."""
+    import json
+
+    from geobeta.study.schema import study_schema
+
+    print(json.dumps(study_schema(), indent=1))
+
+
+app.command()(site)
+
+
+def main() -> None:
+    """Exit with 0 if all ended ok, 1 if something did not, and 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="geobeta")
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,49 @@
+"""Matplotlib figures as SVG text that can stand inside a page."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from html import escape
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+COLOURS = ("#1b6ca8", "#d9730d", "#2e8b57", "#8e4fa3", "#8c6239", "#16969b", "#c2457d", "#6b7280")
+ALERT = "#b42318"
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "geobeta",
+    "text.parse_math": False,
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#667085",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "grid.color": "#e4e7ec",
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+}
+
+
+@contextmanager
+def canvas(width: float, height: float) -> Iterator[Figure]:
+    """A figure of this size in inches, in the report's style, with no window behind it."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # missing glyphs are the browser's to supply
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def as_svg(figure: Figure, title: str) -> str:
+    """The figure's `<svg>` element. Call it inside the figure's `canvas`."""
+    buffer = io.StringIO()
+    nothing = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    figure.savefig(buffer, format="svg", dpi=150, metadata=nothing)
+    text = buffer.getvalue()
+    return f'<svg role="img" aria-label="{escape(title)}"' + text[text.index("<svg") + 4 :]

@@ -1,0 +1,99 @@
+"""Drawing charts and bars."""
+
+from itertools import cycle
+from textwrap import fill
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from geobeta.core.exhibits import Bars, Chart, Series
+from geobeta.report.canvas import ALERT, COLOURS, as_svg, canvas
+from geobeta.report.words import number
+
+_WIDTH = 4.8
+_MANY_POINTS = 1500
+
+
+def chart_svg(chart: Chart) -> str:
+    """A chart as an `<svg>` element."""
+    labels = len(chart.series) + len(chart.marks)
+    height = (4.0 if chart.against_depth else 2.9) + 0.09 * labels
+    with canvas(_WIDTH, height) as figure:
+        axes = figure.subplots()
+        for series, colour in zip(chart.series, cycle(COLOURS)):
+            _plot(axes, series, colour, chart.against_depth)
+        for mark, dashes in zip(chart.marks, cycle(("--", ":", "-."))):
+            line = axes.axvline if mark.axis == "x" else axes.axhline
+            line(mark.value, color=ALERT, linestyle=dashes, linewidth=1.2, label=mark.label)
+        axes.set(xlabel=fill(chart.x_label, 60), ylabel=fill(chart.y_label, 36))
+        if chart.log_x:
+            axes.set_xscale("log")
+        if chart.log_y:
+            axes.set_yscale("log")
+        whole = all(np.all(np.asarray(series.x, float) % 1 == 0) for series in chart.series)
+        _ticks(axes.xaxis, chart.log_x, whole)
+        _ticks(axes.yaxis, chart.log_y, False)
+        if chart.against_depth:
+            axes.invert_yaxis()
+        axes.grid(True)
+        if labels > 1 or any(series.lower is not None for series in chart.series):
+            _legend(figure, axes)
+        return as_svg(figure, chart.title)
+
+
+def _ticks(axis: Axis, logarithmic: bool, whole: bool) -> None:
+    low, high = sorted(axis.get_view_interval())
+    if not logarithmic or high < 4 * low:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7))
+    if logarithmic:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(float(value), 3)))
+        axis.set_minor_locator(NullLocator())
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if labels:
+        columns = max(1, min(4, 58 // (max(map(len, labels)) + 6)))
+        wrapped = [fill(label, 64) for label in labels]
+        figure.legend(handles, wrapped, loc="outside lower center", ncols=columns)
+
+
+def _plot(axes: Axes, series: Series, colour: str, against_depth: bool) -> None:
+    x, y = np.asarray(series.x, float), np.asarray(series.y, float)
+    if series.style == "histogram":
+        axes.stairs(y, x, fill=True, alpha=0.5, color=colour, label=series.label)
+        return
+    form = {"line": "-", "dashed": "--", "points": "o", "marked": "-o"}[series.style]
+    size = 7 if len(x) == 1 else 4 if len(x) < 60 else 2.5
+    dense = len(x) > _MANY_POINTS
+    axes.plot(x, y, form, color=colour, markersize=size, label=series.label, rasterized=dense)
+    if series.lower is None or series.upper is None:
+        return
+    bounds = (y if against_depth else x, np.asarray(series.lower), np.asarray(series.upper))
+    if series.style in ("points", "marked"):
+        (axes.hlines if against_depth else axes.vlines)(*bounds, color=colour, linewidth=0.8)
+    else:
+        band = axes.fill_betweenx if against_depth else axes.fill_between
+        band(*bounds, color=colour, alpha=0.2, linewidth=0)
+
+
+def bars_svg(bars: Bars) -> str:
+    """Grouped horizontal bars as an `<svg>` element."""
+    count, groups = len(bars.categories), max(len(bars.groups), 1)
+    with canvas(_WIDTH, min(9, 1.1 + count * (0.17 + 0.07 * groups))) as figure:
+        axes, thickness = figure.subplots(), 0.8 / groups
+        for index, ((label, values), colour) in enumerate(zip(bars.groups.items(), cycle(COLOURS))):
+            places = np.arange(count) + (index - (groups - 1) / 2) * thickness
+            axes.barh(places, np.asarray(values, float), thickness, color=colour, label=label)
+        axes.set_yticks(range(count), [fill(name, 28) for name in bars.categories])
+        axes.set_xlabel(bars.value_label)
+        axes.invert_yaxis()
+        axes.grid(True, axis="x")
+        if groups > 1:
+            _legend(figure, axes)
+        return as_svg(figure, bars.title)

@@ -1,0 +1,33 @@
+"""A study's inputs written out as a study file, so that the report alone can repeat the run."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+_WIDEST = 100
+
+
+def toml_text(table: Mapping[str, Any], path: str = "") -> str:
+    """Plain values first, then the tables; inner tables stand on one line where they fit."""
+    lines, later = [], []
+    for key, value in table.items():
+        line = f"{_key(key)} = {_inline(value)}"
+        if isinstance(value, Mapping) and (not path or len(line) > _WIDEST):
+            inner = f"{path}{_key(key)}"
+            later.append(f"\n[{inner}]\n{toml_text(value, f'{inner}.')}" if value else "")
+        else:
+            lines.append(f"{line}\n")
+    return "".join([*lines, *later])
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(key)} = {_inline(item)}' for key, item in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,85 @@
+"""One self-contained, printable HTML page of exhibits."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
+
+from geobeta.core.errors import RunError
+from geobeta.core.exhibits import Attachment, Bars, Chart, Drawing, Exhibit, Table
+from geobeta.core.files import write_atomically
+from geobeta.report.charts import bars_svg, chart_svg
+from geobeta.report.drawings import drawing_svg
+from geobeta.report.words import Verdict, number
+
+_MOST_ROWS, _MOST_COLUMNS = 60, 14
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a page. The files of its tables and attachments begin with `prefix`."""
+
+    title: str
+    exhibits: Sequence[Exhibit] = ()
+    text: str = ""
+    verdicts: Sequence[tuple[str, Verdict]] = ()
+    warnings: Sequence[str] = ()
+    listing: str = ""
+    prefix: str = ""
+
+    def filename(self, exhibit: Table | Attachment) -> str:
+        """The name, safe on any system, of the file that holds an exhibit."""
+        name = f"{exhibit.name}.csv" if isinstance(exhibit, Table) else exhibit.filename
+        return re.sub(r"[^\w.-]", "_", f"{self.prefix[:80]}{name}").lstrip(".")
+
+
+def _picture(exhibit: Chart | Bars | Drawing) -> Markup:
+    if isinstance(exhibit, Drawing):
+        return Markup(drawing_svg(exhibit))
+    return Markup(chart_svg(exhibit) if isinstance(exhibit, Chart) else bars_svg(exhibit))
+
+
+def _is_figure(cell: object) -> bool:
+    """Whether a cell is a number, perhaps already written out, and so is set to the right."""
+    return not isinstance(cell, str) or bool(re.fullmatch(r"(?:[-–<>∞\d.,e %]|to)*", cell))
+
+
+def _figure_columns(table: Table) -> list[bool]:
+    rows = table.rows[:_MOST_ROWS]
+    return [all(map(_is_figure, column)) for column in zip(*rows, strict=False)]
+
+
+def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
+    """The HTML. All text is escaped, and the page forbids itself scripts and outside files."""
+    environment = Environment(
+        loader=PackageLoader("geobeta.report"), autoescape=True, trim_blocks=True
+    )
+    environment.filters.update(
+        picture=_picture,
+        number=number,
+        figure_columns=_figure_columns,
+        kind=lambda exhibit: type(exhibit).__name__.lower(),
+    )
+    return environment.get_template("page.html").render(
+        title=title,
+        subtitle=subtitle,
+        sections=sections,
+        most_rows=_MOST_ROWS,
+        most_columns=_MOST_COLUMNS,
+    )
+
+
+def write_page(
+    path: Path, title: str, exhibits: Iterable[Exhibit], warnings: Sequence[str] = ()
+) -> None:
+    """Write a page of one section, without files beside it."""
+    shown = [replace(each, name="") if isinstance(each, Table) else each for each in exhibits]
+    page = render_page(title, [Section("", shown, warnings=warnings)])
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, page)
+    except OSError as error:
+        raise RunError(f"{path} cannot be written ({error.strerror}). Choose another.") from None

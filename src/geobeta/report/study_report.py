@@ -1,0 +1,151 @@
+"""The report of a study, in the order that a checking engineer reads it."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any, Protocol
+
+from geobeta.analysis.result import Result
+from geobeta.core.exhibits import Attachment, Drawing, Exhibit, Table
+from geobeta.report.listing import toml_text
+from geobeta.report.page import Section, render_page
+from geobeta.report.sweeps import CaseLike, sweep_exhibits, sweep_table
+from geobeta.report.tables import Row, csv_bytes, reliability_table, result_tables, summary_tables
+from geobeta.report.words import Verdict, verdict
+
+_MOST_WARNINGS = 30
+
+
+class Reported(Protocol):
+    """The results of a study."""
+
+    title: str
+    version: str
+    seed: int
+    model_calls: int
+    analyses: dict[str, Result]
+    units: dict[str, str]
+    study: dict[str, Any]
+    exhibits: tuple[Any, ...]
+
+    @property
+    def cases(self) -> Sequence[CaseLike]:
+        """The points of the sweep."""
+
+
+def report_files(results: Reported) -> dict[str, bytes]:
+    """The CSV tables, the attachments and, last, the report, by file name."""
+    sections = [
+        _opening(results),
+        Section("Inputs", results.exhibits),
+        *(_analysis(name, result, results.units) for name, result in results.analyses.items()),
+        *([_sweep(results)] if results.cases else []),
+        _closing(results),
+    ]
+    tables = [*summary_tables(results.analyses), sweep_table(results.cases)]
+    files = {f"{table.name}.csv": csv_bytes(table) for table in tables if table.rows}
+    for section in sections:
+        for exhibit in section.exhibits:
+            if isinstance(exhibit, Attachment):
+                files[section.filename(exhibit)] = exhibit.content
+            elif isinstance(exhibit, Table) and exhibit.name:
+                files[section.filename(exhibit)] = csv_bytes(exhibit)
+    subtitle = (
+        f"geobeta {results.version} · {datetime.now(UTC):%Y-%m-%d %H:%M} UTC · m, kN, kPa, degrees"
+    )
+    return files | {"report.html": render_page(results.title, sections, subtitle).encode()}
+
+
+def grouped_warnings(analyses: Mapping[str, Result]) -> list[str]:
+    """Each warning once, after the analyses that gave it."""
+    sources: dict[str, list[str]] = {}
+    for name, result in analyses.items():
+        for warning in result.warnings:
+            sources.setdefault(warning, []).append(name)
+    return [
+        warning if len(names) == len(analyses) > 1 else f"{', '.join(names)}: {warning}"
+        for warning, names in sources.items()
+    ]
+
+
+def sweep_warnings(results: Reported) -> list[str]:
+    """The warnings that only the sweep's cases gave."""
+    known = {warning for result in results.analyses.values() for warning in result.warnings}
+    found = [
+        f"{name} at {', '.join(f'{path} = {value}' for path, value in case.set.items())}: {warning}"
+        for case in results.cases
+        for name, result in case.analyses.items()
+        for warning in result.warnings
+        if warning not in known
+    ]
+    more = [f"{len(found) - _MOST_WARNINGS} more stand in results.json."]
+    return found if len(found) <= _MOST_WARNINGS else [*found[:_MOST_WARNINGS], *more]
+
+
+def sweep_verdict(results: Reported) -> Verdict:
+    """How many of the sweep's cases ended well."""
+    count = len(results.cases)
+    bad = sum(any(each.status != "ok" for each in case.analyses.values()) for case in results.cases)
+    if bad:
+        return Verdict(f"In {bad} of its {count} cases, an analysis did not end ok.", "bad")
+    return Verdict(f"All {count} cases ended ok.", "neutral")
+
+
+def _opening(results: Reported) -> Section:
+    """The verdicts, designs and probabilities before the rest, and the main table of β."""
+    ranked = sorted(
+        results.analyses.items(),
+        key=lambda item: (item[1].status == "ok", item[1].cost is None, item[1].system is None),
+    )
+    verdicts = [(name, verdict(result, results.units)) for name, result in ranked]
+    if results.cases:
+        verdicts.append(("Sweep", sweep_verdict(results)))
+    tables = [
+        replace(reliability_table(result), title=f"Reliability: {name}")
+        for name, result in ranked
+        if result.limit_states
+    ]
+    warnings = grouped_warnings(results.analyses)
+    return Section("Verdict", tables[:1], verdicts=verdicts, warnings=warnings)
+
+
+def _analysis(name: str, result: Result, units: Mapping[str, str]) -> Section:
+    exhibits: list[Exhibit] = list(result.exhibits)
+    lead = exhibits[:1] if exhibits and isinstance(exhibits[0], Drawing) else []
+    return Section(
+        name if name == result.method else f"{name} ({result.method})",
+        [*lead, *result_tables(result, units), *exhibits[len(lead) :]],
+        text=result.summary,
+        verdicts=[("", verdict(result, units))],
+        warnings=result.warnings,
+        prefix=f"{name}_",
+    )
+
+
+def _sweep(results: Reported) -> Section:
+    verdicts = [("", sweep_verdict(results))]
+    return Section(
+        "Sweep", sweep_exhibits(results.cases), verdicts=verdicts, warnings=sweep_warnings(results)
+    )
+
+
+def _closing(results: Reported) -> Section:
+    rows: list[Row] = [
+        [
+            *(name, each.method, each.status, each.model_calls, each.verification_calls),
+            *(each.collapsed, each.unanswered, f"{each.seconds + each.verification_seconds:.2f}"),
+        ]
+        for name, each in results.analyses.items()
+    ]
+    columns = ["analysis", "method", "status", "model calls", "of which checks"]
+    effort = Table("Effort", [*columns, "collapsed", "unanswered", "seconds"], rows)
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
+    text = (
+        f"{results.model_calls:,} model calls, with seed {results.seed}, by geobeta "
+        f"{results.version} on Python {platform.python_version()} ({libraries}; "
+        f"{platform.system()} {platform.machine()}). To repeat the run, save the text below as "
+        "study.toml, beside any files that it names, and run: geobeta run study.toml"
+    )
+    return Section("Repeating this run", [effort], text, listing=toml_text(results.study))

@@ -1,0 +1,120 @@
+"""Tables and charts of a parametric study."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+from geobeta.analysis.result import Result
+from geobeta.core.exhibits import Chart, Exhibit, Series, Table
+from geobeta.report.tables import Row
+from geobeta.report.words import estimates_of, number
+
+_MOST_CHARTS = 3
+
+
+class CaseLike(Protocol):
+    """One point of a sweep."""
+
+    @property
+    def set(self) -> Mapping[str, Any]:
+        """The values that it sets, by path."""
+
+    @property
+    def analyses(self) -> Mapping[str, Result]:
+        """The analyses there."""
+
+
+def figures_of(result: Result) -> dict[str, float]:
+    """The figures of an analysis that a sweep follows, the most telling first."""
+    figures = {} if result.cost is None else {"cost": result.cost, **result.design}
+    if result.system:
+        figures |= {"Pf": result.system.pf, "β": result.system.beta}
+    if len(result.limit_states) > 1:
+        figures |= {f"β {name}": each.beta for name, each in result.limit_states.items()}
+    if result.indices:
+        figures |= {f"total index {name}": share for name, share in result.indices.total.items()}
+    return figures | {name: value for name, value in result.outputs.items() if "." not in name}
+
+
+def sweep_exhibits(cases: Sequence[CaseLike]) -> list[Exhibit]:
+    """For each grid and analysis, charts of the figures that change, and a table."""
+    grids: dict[tuple[str, ...], list[CaseLike]] = {}
+    for case in cases:
+        grids.setdefault(tuple(case.set), []).append(case)
+    exhibits: list[Exhibit] = []
+    for paths, grid in grids.items():
+        for name in grid[0].analyses:
+            points = [(case.set, case.analyses[name]) for case in grid if name in case.analyses]
+            figures = [figures_of(result) for _, result in points]
+            changing = [
+                figure
+                for figure in dict.fromkeys(key for each in figures for key in each)
+                if len({number(each.get(figure), 8) for each in figures}) > 1 or len(figures) == 1
+            ]
+            if changing or any(result.status != "ok" for _, result in points):
+                plotted = [figure for figure in changing if not figure.startswith("β")]
+                exhibits.extend(_charts(name, paths, points, plotted[:_MOST_CHARTS]))
+                rows: list[Row] = [
+                    [*map(_cell, values.values()), result.status, *map(each.get, changing)]
+                    for (values, result), each in zip(points, figures, strict=True)
+                ]
+                title = f"{name}, over {', '.join(paths)}"
+                exhibits.append(Table(title, [*paths, "status", *changing], rows))
+    return exhibits
+
+
+def _cell(value: Any) -> str | float:
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _charts(
+    name: str,
+    paths: Sequence[str],
+    points: Sequence[tuple[Mapping[str, Any], Result]],
+    figures: Sequence[str],
+) -> Iterator[Chart]:
+    """Against the path with the most numbers, with a line for each setting of the others."""
+    numeric = [p for p in paths if all(type(values[p]) in (int, float) for values, _ in points)]
+    if not numeric or len(points) < 2:
+        return
+    across = max(numeric, key=lambda path: len({values[path] for values, _ in points}))
+    lines: dict[str, list[tuple[float, Result]]] = {}
+    for values, result in sorted(points, key=lambda point: point[0][across]):
+        label = ", ".join(f"{path} = {values[path]}" for path in paths if path != across)
+        if result.status == "ok":
+            lines.setdefault(label or name, []).append((values[across], result))
+    for figure in figures:
+        series = [_series(label, line, figure) for label, line in lines.items()]
+        if any(math.isfinite(value) for each in series for value in each.y):
+            caption = "Only the cases that ended ok."
+            yield Chart(
+                f"{name}: {figure}", across, figure, series, log_y=figure == "Pf", caption=caption
+            )
+
+
+def _series(label: str, line: Sequence[tuple[float, Result]], figure: str) -> Series:
+    x = [value for value, _ in line]
+    y = [figures_of(result).get(figure, math.nan) for _, result in line]
+    if figure != "Pf":
+        return Series(label, x, y, "marked")
+    nowhere = (math.nan, math.nan)
+    bounds = [
+        (r.system.pf_interval if r.system and r.system.pf else None) or nowhere for _, r in line
+    ]
+    lower, upper = zip(*bounds, strict=True)
+    return Series(label, x, [pf or math.nan for pf in y], "marked", lower, upper)
+
+
+def sweep_table(cases: Sequence[CaseLike]) -> Table:
+    """Every figure of every case, one analysis to a row, for the CSV file."""
+    records = [
+        {"case": index, **case.set, "analysis": name, "status": result.status}
+        | {key.replace("β", "beta").replace("Pf", "pf"): v for key, v in figures_of(result).items()}
+        | {f"pf {key}": each.pf for key, each in estimates_of(result).items()}
+        for index, case in enumerate(cases, 1)
+        for name, result in case.analyses.items()
+    ]
+    paths = dict.fromkeys(path for case in cases for path in case.set)
+    columns = list(dict.fromkeys(["case", *paths, *(key for each in records for key in each)]))
+    rows = [[_cell(each.get(column, "")) for column in columns] for each in records]
+    return Table("Sweep", columns, rows, name="sweep")

@@ -1,0 +1,126 @@
+"""The figures that all analyses share, as tables for reading and as CSV."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Mapping
+
+from geobeta.analysis.result import Result
+from geobeta.analysis.targets import SYSTEM
+from geobeta.core.exhibits import Table
+from geobeta.report import words
+
+Row = list[str | float | None]
+
+
+def csv_bytes(table: Table) -> bytes:
+    """A table as CSV. Text that a spreadsheet would run as a formula is marked as text."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([map(_cell, row) for row in (table.columns, *table.rows)])
+    text = buffer.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if isinstance(value, str) and value.lstrip(" \t\r\n").startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
+
+
+def reliability_table(result: Result) -> Table:
+    """Pf and β for reading, with only the columns that this method fills."""
+    estimates = words.estimates_of(result)
+    found = estimates.values()
+    columns = {
+        "limit state": list(estimates),
+        "β": [words.beta_text(each) for each in found],
+        "Pf": [words.pf_text(each) for each in found],
+        "95 % interval": [words.interval_text(each) for each in found],
+        "sampled β": [words.beta_text(each.check) if each.check else "" for each in found],
+        "sampled Pf": [words.pf_text(each.check) if each.check else "" for each in found],
+        "its 95 % interval": [
+            words.interval_text(each.check or each) if each.check else "" for each in found
+        ],
+        "target β": [words.number(each.target_beta) for each in found],
+        "target": [words.against_target(each) for each in found],
+        "level": [words.performance_level(each) for each in found],
+    }
+    filled = {name: cells for name, cells in columns.items() if set(cells) - {"", "–"}}
+    return Table("Reliability", list(filled), list(zip(*filled.values(), strict=True)))
+
+
+def result_tables(result: Result, units: Mapping[str, str]) -> list[Table]:
+    """The design, reliability, outputs and their scatter, as far as the result has them."""
+    tables = [reliability_table(result)]
+    if result.design:
+        cost = {} if result.cost is None else {"cost": result.cost}
+        columns = [*result.design, *cost]
+        tables.insert(0, Table("Design", columns, [[*result.design.values(), *cost.values()]]))
+    whole, by_stage = _by_stage(result.outputs)
+    outputs: list[Row] = [[name, value, units.get(name, "")] for name, value in whole.items()]
+    tables += [Table("Outputs", ["output", "value", "unit"], outputs), by_stage]
+    scatter: list[Row] = [
+        [name, units.get(name, ""), each.mean, each.std, *map(each.quantiles.get, _QUANTILES)]
+        for name, each in result.statistics.items()
+        if each.std and "." not in name
+    ]
+    columns = ["output", "unit", "mean", "std", *(f"{100 * float(q):g} %" for q in _QUANTILES)]
+    caption = "Over the runs that ended in a value, up to about 100,000 of them."
+    tables.append(Table("Scatter of the outputs", columns, scatter, caption))
+    return [table for table in tables if len(table.rows)]
+
+
+_QUANTILES = ("0.01", "0.05", "0.5", "0.95", "0.99")
+
+
+def _by_stage(outputs: Mapping[str, float]) -> tuple[dict[str, float], Table]:
+    """The plain outputs, and a table of those named `stage.output`."""
+    staged = [name.split(".", 1) for name in outputs if "." in name]
+    stages, names = (list(dict.fromkeys(pair[side] for pair in staged)) for side in (0, 1))
+    rows: list[Row] = [
+        [name, *(outputs.get(f"{stage}.{name}") for stage in stages)] for name in names
+    ]
+    whole = {name: value for name, value in outputs.items() if "." not in name}
+    return whole, Table("Outputs by stage", ["output", *stages], rows)
+
+
+def summary_tables(analyses: Mapping[str, Result]) -> list[Table]:
+    """All analyses together, with every digit, for the CSV files."""
+    reliability = ["limit_state", "pf", "beta", "pf_lower", "pf_upper", "target_beta", "check_pf"]
+    layouts = (
+        ("reliability", reliability, _reliability_rows),
+        ("outputs", ["output", "value"], lambda result: result.outputs.items()),
+        ("design", ["name", "value"], lambda result: result.design.items()),
+        ("statistics", ["output", "mean", "std", *_QUANTILES], _statistics_rows),
+    )
+    tables = [
+        Table(
+            name,
+            ["analysis", "status", *columns],
+            [[key, each.status, *row] for key, each in analyses.items() for row in rows(each)],
+            name=name,
+        )
+        for name, columns, rows in layouts
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _reliability_rows(result: Result) -> Iterator[Row]:
+    for name, found in {**result.limit_states, SYSTEM: result.system}.items():
+        if found:
+            interval, check = found.pf_interval or (None, None), found.check
+            yield [
+                name,
+                found.pf,
+                found.beta,
+                *interval,
+                found.target_beta,
+                check.pf if check else None,
+            ]
+
+
+def _statistics_rows(result: Result) -> Iterator[Row]:
+    for name, each in result.statistics.items():
+        yield [name, each.mean, each.std, *map(each.quantiles.get, _QUANTILES)]

@@ -1,0 +1,95 @@
+"""A study as nested tables: setting keys by their paths, and the points of a sweep."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from itertools import product
+from typing import Any
+
+from geobeta.core.errors import InputError, suggest
+from geobeta.core.settings import Settings
+
+MOST_CASES = 1000
+_TAGS = ("type", "method", "distribution")
+_RIVALS = (("std", "cov"), ("target_beta", "target_pf"), ("samples", "target_cov"))
+_NAMED_BY_USER = {
+    *("definitions", "variables", "fields", "design"),
+    *("limit_states", "observations", "analyses", "layers"),
+}
+
+
+def as_table(value: Any) -> Any:
+    """Settings as plain tables and lists, with only the keys that were given."""
+    if isinstance(value, Settings):
+        keys = [k for k in type(value).model_fields if k in value.model_fields_set or k in _TAGS]
+        value = {key: getattr(value, key) for key in keys if getattr(value, key) is not None}
+    if isinstance(value, Mapping):
+        return {key: as_table(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_table(item) for item in value]
+    return str(value) if isinstance(value, str) else value
+
+
+def with_values(table: Mapping[str, Any], values: Mapping[str, object]) -> dict[str, Any]:
+    """A copy of the tables with keys set. Setting `cov` drops `std`, and so for all such pairs."""
+    changed: dict[str, Any] = as_table(table)
+    for path, value in values.items():
+        *parents, last = [a or b for a, b in re.findall(r'"([^"]*)"|([^.]+)', path)] or [""]
+        place, name = changed, ""
+        for key in parents:
+            index = _index(place, key, path, name, may_be_new=last in _TAGS)
+            place = place.setdefault(index, {}) if isinstance(place, dict) else place[index]
+            name = key
+        place[_index(place, last, path, name, may_be_new=True)] = as_table(value)
+        if isinstance(place, dict) and name not in _NAMED_BY_USER:
+            for rival in (key for pair in _RIVALS if last in pair for key in pair if key != last):
+                place.pop(rival, None)
+    return changed
+
+
+def _index(place: object, key: str, path: str, parent: str, may_be_new: bool) -> Any:
+    if isinstance(place, list):
+        if not (key.isdecimal() and int(key) < len(place)):
+            fix = f"Count its {len(place)} items from 0."
+            raise InputError(path, f"'{key}' is not a place in the list '{parent}'", fix)
+        return int(key)
+    if not isinstance(place, dict):
+        raise InputError(path, f"'{parent}' is a value, not a table", "Shorten the path.")
+    if parent in _NAMED_BY_USER and key not in place:
+        lowered = [name.lower() for name in place]
+        if not may_be_new or get_close_matches(key.lower(), lowered, cutoff=0.6):
+            raise InputError(path, f"there is no '{key}' in [{parent}]", suggest(key, place))
+    return key
+
+
+def grids(sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[str, list[Any]]]:
+    """Each grid of a sweep, as lists of values by path."""
+    tables = [sweep] if isinstance(sweep, Mapping) else sweep
+    return [_flattened(table, "") for table in tables if table]
+
+
+def _flattened(table: Mapping[str, Any], prefix: str) -> dict[str, list[Any]]:
+    grid = {}
+    for key, values in table.items():
+        if isinstance(values, Mapping):
+            grid |= _flattened(values, f"{prefix}{key}.")
+        elif not isinstance(values, list | tuple) or not values:
+            fix = "Give a list, such as [0.1, 0.2, 0.3]."
+            raise InputError(f"sweep.{prefix}{key}", "there are no values to sweep over", fix)
+        else:
+            grid[prefix + key] = list(values)
+    return grid
+
+
+def grid_points(sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The values to set in each case of a sweep."""
+    count = sum(math.prod(map(len, grid.values())) for grid in grids(sweep))
+    if count > MOST_CASES:
+        fix = "Use fewer values, or several [[sweep]] tables that each vary one key."
+        raise InputError("sweep", f"its {count:,} cases are more than {MOST_CASES:,}", fix)
+    return [
+        dict(zip(grid, point, strict=True))
+        for grid in grids(sweep)
+        for point in product(*grid.values())
+    ]
