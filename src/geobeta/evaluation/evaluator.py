@@ -1,18 +1,45 @@
 """The one door through which every model call passes."""
 
+import math
+import time
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from geobeta.core.exhibits import Exhibit
+import numpy as np
+
+from geobeta.core.arrays import Array
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Exhibit, Table
 from geobeta.core.model import Model
 from geobeta.core.progress import Progress
-from geobeta.core.runs import Runs
+from geobeta.core.runs import Run, Runs
 from geobeta.core.scope import Scope
+from geobeta.evaluation.cluster import Cluster
+from geobeta.evaluation.export import columns_of
+from geobeta.evaluation.history import History
+from geobeta.evaluation.in_process import run_in_process
+from geobeta.evaluation.job import Job, fingerprint_of, key_of, rows_of
+from geobeta.evaluation.pool import Attempts, Pool, usable_cores
+from geobeta.evaluation.records import Record
+from geobeta.evaluation.screening import impossible_rows, mark_nan, spread
+from geobeta.evaluation.store import RunStore
+from geobeta.evaluation.user_model import UserModel
+
+_SECONDS_WORTH_A_POOL = 2.0
+_GUESSED_SECONDS = 0.8
 
 
 class Evaluator:
-    """Runs models for a whole study: all its analyses, and all the cases of its sweep."""
+    """Runs models for a whole study: all its analyses, and all the cases of its sweep.
+
+    Runs of expensive models are stored in `folder`, or without one in memory. `scheduler` is the
+    address of a Dask scheduler, or a client. The store, the workers and the connection are opened
+    when first needed. `fresh_runs` counts the runs computed rather than found in the store, and
+    `warnings` tells of a store that had to be repaired.
+    """
 
     def __init__(
         self,
@@ -21,7 +48,20 @@ class Evaluator:
         scheduler: object = None,
         progress: Progress | None = None,
     ) -> None:
+        if workers is not None and workers < 1:
+            raise InputError("workers", f"{workers} is not possible", "It must be at least 1.")
         self.progress = progress or Progress()
+        self.fresh_runs = 0
+        self.warnings: list[str] = []
+        self._folder = None if folder is None else Path(folder).absolute()
+        self._pool = Pool(workers or usable_cores())
+        self._cluster = None if scheduler is None else Cluster(scheduler, self.progress)
+        self._store: RunStore | None = None
+        self._snapshots: dict[int, tuple[Model, Model]] = {}
+        self._histories: dict[str | int, History] = {}
+        self._last_job: tuple[str, Job] | None = None
+        self._used: dict[tuple[str, str], Record] = {}
+        self._serial_seconds = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -32,14 +72,165 @@ class Evaluator:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        pass
+        with ExitStack() as stack:
+            for part in filter(None, (self._store, self._cluster, self._pool)):
+                stack.callback(part.close)
+        self._store = None
+
+    @property
+    def workers(self) -> int:
+        """How many runs can be made at once."""
+        return self._cluster.size if self._cluster else self._pool.size
 
     def run(self, model: Model, scope: Scope) -> Runs:
         """The runs of every row of a scope."""
-        runs = model.run_batch(scope)
+        model = self._snapshot(model)
+        impossible, messages = impossible_rows(model, scope)
+        if impossible is None:
+            return self._run_possible(model, scope)
+        possible = np.flatnonzero(~impossible)
+        runs = self._run_possible(model, scope.take(possible))
+        self.progress.advance(scope.rows - len(possible))
+        return spread(runs, possible, scope.rows, messages)
+
+    def seconds_per_run(self, model: Model, scope: Scope) -> float | None:
+        """The mean time of the runs used so far. It varies, so no result may rest on it."""
+        model = self._snapshot(model)
+        history = self._histories.get(id(model) if model.cheap else fingerprint_of(model, scope))
+        return history.seconds_per_run if history else None
+
+    def stored(self, model: Model, scope: Scope) -> tuple[Scope, Runs]:
+        """The stored runs that `run` would reuse, in an order that rests on their inputs alone."""
+        model, records = self._snapshot(model), []
+        if not model.cheap:
+            fingerprint = fingerprint_of(model, scope)
+            history = self._history(fingerprint)
+            entries = self._open_store().entries(fingerprint)
+            records = [each for _, key, each in entries if history.stands(key, each.attempt)]
+        runs = _gather(model, [record.attempt.run for record in records])
+        return Job(model, scope).scope_of(records), runs
+
+    def exhibits(self) -> list[Exhibit]:
+        """The runs of expensive models that this study used, in the order in which it asked."""
+        if not self._used:
+            return []
+        columns = columns_of([(model, record) for (model, _), record in self._used.items()])
+        rows = [
+            [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
+            for row in zip(*columns.values(), strict=True)
+        ]
+        caption = f"{len(rows):,} different runs. The last column is the model's fingerprint."
+        return [Table("Model runs", list(columns), rows, caption, name="runs")]
+
+    def _snapshot(self, model: Model) -> Model:
+        """The model as it was when the study first met it. The original is kept for its id."""
+        if id(model) not in self._snapshots:
+            copy = model.snapshot(self._folder) if isinstance(model, UserModel) else model
+            self._snapshots[id(model)] = (model, copy)
+        return self._snapshots[id(model)][1]
+
+    def _run_possible(self, model: Model, scope: Scope) -> Runs:
+        if not scope.rows:
+            return _gather(model, [])
+        return self._run_cheap(model, scope) if model.cheap else self._run_expensive(model, scope)
+
+    def _run_cheap(self, model: Model, scope: Scope) -> Runs:
+        start = time.perf_counter()
+        runs = mark_nan(model.run_batch(scope))
+        if id(model) not in self._histories:
+            self._histories[id(model)] = History()
+        self._histories[id(model)].add_batch(runs, time.perf_counter() - start)
+        self.fresh_runs += scope.rows
         self.progress.advance(scope.rows)
         return runs
 
-    def exhibits(self) -> list[Exhibit]:
-        """The stored runs, for the report."""
-        return []
+    def _run_expensive(self, model: Model, scope: Scope) -> Runs:
+        fingerprint, rows = fingerprint_of(model, scope), rows_of(scope)
+        keys = [key_of(row) for row in rows]
+        records, missing = self._look_up(fingerprint, keys)
+        if reused := len(keys) - len(missing):
+            self.progress.advance(reused)
+        if missing:
+            job = self._job(fingerprint, model, scope)
+            records |= self._compute(fingerprint, job, list(missing), rows[list(missing.values())])
+        for key in keys:
+            if (fingerprint, key) not in self._used:
+                self._used[fingerprint, key] = _without_arrays(records[key])
+        return _gather(model, [records[key].attempt.run for key in keys])
+
+    def _look_up(
+        self, fingerprint: str, keys: list[str]
+    ) -> tuple[dict[str, Record], dict[str, int]]:
+        """The stored runs by key, and for each other key a row that has it."""
+        store, history = self._open_store(), self._history(fingerprint)
+        found, missing = {}, {}
+        for key, row in {key: row for row, key in enumerate(keys)}.items():
+            record = store.find(fingerprint, key)
+            if record and history.stands(key, record.attempt):
+                found[key] = record
+                history.time(record.attempt.seconds, 1)
+            else:
+                missing[key] = row
+                history.expect(key, failed_before=record is not None)
+        return found, missing
+
+    def _compute(
+        self, fingerprint: str, job: Job, keys: list[str], rows: Array
+    ) -> dict[str, Record]:
+        store, history, records = self._open_store(), self._history(fingerprint), {}
+        with closing(self._attempts(job, rows, history)) as attempts:
+            for number, attempt in attempts:
+                key = keys[number]
+                records[key] = job.record(rows[number], attempt)
+                store.save(fingerprint, key, records[key])
+                self.fresh_runs += 1
+                self._serial_seconds += attempt.seconds * (len(keys) > 1)
+                self.progress.advance(1)
+                history.add(key, attempt)
+        return records
+
+    def _attempts(self, job: Job, rows: Array, history: History) -> Attempts:
+        """Runs go to workers unless this process is as safe, and as quick, a place for them."""
+        model = job.model
+        if isinstance(model, UserModel) and not model.parallel:
+            return run_in_process(job, rows)
+        if self._cluster:
+            return self._cluster.run(job.parcel, rows)
+        if isinstance(model, UserModel) and model.isolated:
+            return self._pool.run(job.parcel, rows)
+        seconds = self._serial_seconds + len(rows) * (history.seconds_per_run or _GUESSED_SECONDS)
+        worth_a_pool = self._pool.started or seconds > _SECONDS_WORTH_A_POOL
+        if min(self._pool.size, len(rows)) > 1 and worth_a_pool:
+            return self._pool.run(job.parcel, rows)
+        return run_in_process(job, rows)
+
+    def _job(self, fingerprint: str, model: Model, scope: Scope) -> Job:
+        """The last job again if it will do, since the workers already hold it."""
+        last = self._last_job
+        if last is None or last[0] != fingerprint or last[1].model is not model:
+            last = self._last_job = (fingerprint, Job(model, scope))
+        return last[1]
+
+    def _history(self, fingerprint: str) -> History:
+        if fingerprint not in self._histories:
+            self._histories[fingerprint] = History(self._open_store().has_answer(fingerprint))
+        return self._histories[fingerprint]
+
+    def _open_store(self) -> RunStore:
+        if self._store is None:
+            self._store = RunStore(self._folder)
+            if self._store.repair:
+                self.warnings.append(self._store.repair)
+                self.progress.say(self._store.repair)
+        return self._store
+
+
+def _gather(model: Model, runs: list[Run]) -> Runs:
+    return mark_nan(Runs.gather(runs, model.output_names(), tuple(model.profile_axes())))
+
+
+def _without_arrays(record: Record) -> Record:
+    attempt = record.attempt
+    if attempt.run.profiles:
+        attempt = replace(attempt, run=replace(attempt.run, profiles={}))
+    return Record(record.inputs, {}, attempt)

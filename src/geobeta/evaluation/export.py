@@ -1,0 +1,66 @@
+"""Stored runs as a table, and as columns for the user's own work."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geobeta.core.errors import InputError
+from geobeta.core.runs import Outcome
+from geobeta.evaluation.records import Record
+from geobeta.evaluation.store import FILENAME, RunStore
+
+_OUTCOMES = {Outcome.VALUES: "values", Outcome.COLLAPSE: "collapse", Outcome.NO_ANSWER: "no answer"}
+
+Columns = dict[str, list[Any]]
+
+
+def columns_of(runs: Sequence[tuple[str, Record]]) -> Columns:
+    """Inputs, outputs, outcome, seconds, message and model of runs given with their fingerprints.
+
+    A name that is already taken gets its role in brackets.
+    """
+    attempts = [record.attempt for _, record in runs]
+    about: Columns = {
+        "outcome": [_OUTCOMES[attempt.run.outcome] for attempt in attempts],
+        "seconds": [attempt.seconds for attempt in attempts],
+        "message": [attempt.run.message for attempt in attempts],
+        "model": [fingerprint[:8] for fingerprint, _ in runs],
+    }
+    roles = {
+        "input": [record.inputs for _, record in runs],
+        "output": [dict(attempt.run.outputs) for attempt in attempts],
+    }
+    columns: Columns = {}
+    for role, rows in roles.items():
+        for name in dict.fromkeys(name for row in rows for name in row):
+            heading = f"{name} ({role})" if name in columns or name in about else name
+            columns[heading] = [float(row.get(name, np.nan)) for row in rows]
+    return columns | about
+
+
+def read_runs(folder: str | PathLike[str]) -> dict[str, NDArray[Any]]:
+    """Every run stored in an output folder, as columns, in the order in which they finished.
+
+    There is a column for each input and output, then `outcome`, `seconds`, `message` and `model`,
+    which tells the versions of the model apart. A random field's column holds its coefficients.
+    """
+    if not (Path(folder) / FILENAME).is_file():
+        fix = "Give the output folder of a study with an expensive model."
+        raise InputError(str(folder), f"holds no {FILENAME}", fix)
+    store = RunStore(Path(folder), writing=False)
+    try:
+        runs = [(fingerprint, record) for fingerprint, _, record in store.entries()]
+    finally:
+        store.close()
+    columns = {name: np.array(column) for name, column in columns_of(runs).items()}
+    for name in dict.fromkeys(name for _, record in runs for name in record.coefficients):
+        rows = [record.coefficients.get(name, np.empty(0)) for _, record in runs]
+        block = np.full((len(rows), max(map(len, rows))), np.nan)
+        for target, row in zip(block, rows, strict=True):
+            target[: len(row)] = row
+        columns[f"{name} (field)" if name in columns else name] = block
+    return columns

@@ -1,0 +1,58 @@
+"""Ending processes with all their descendants, even after the study itself has been killed.
+
+Run as a script, this is the guard: it is told of each worker on standard input, and when that
+closes, as it does however the study ends, it ends those that are left. A thread in the worker
+could not do this, since compiled code can keep it from running.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from typing import Any
+
+
+def detached() -> dict[str, Any]:
+    """Options of `Popen` that keep Ctrl-C from a child, which would take it for a failure."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def end_tree(pid: int) -> None:
+    """Kill a process, its descendants and, if it leads one, the orphans in its group."""
+    import psutil
+
+    family = []
+    with suppress(psutil.Error):
+        family.append(psutil.Process(pid))
+        family += family[0].children(recursive=True)
+    for member in family:
+        with suppress(psutil.Error):
+            member.kill()
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def describe_exit(status: int) -> str:
+    """How a process ended, from its return code."""
+    with suppress(ValueError):
+        return f"was ended by {signal.Signals(-status).name}"
+    return f"ended with status {status}"
+
+
+def _watch() -> None:
+    watched = set()
+    for line in sys.stdin:
+        if (pid := int(line)) > 0:
+            watched.add(pid)
+        else:
+            watched.discard(-pid)
+    for pid in watched:
+        end_tree(pid)
+
+
+if __name__ == "__main__":
+    _watch()

@@ -1,0 +1,152 @@
+"""A model with all that its runs share, so that one run is just a row of numbers."""
+
+import hashlib
+import json
+import math
+import pickle
+import time
+import traceback
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+
+from geobeta.core.arrays import Array
+from geobeta.core.errors import InputError, RunError
+from geobeta.core.model import Model
+from geobeta.core.runs import Outcome, Run
+from geobeta.core.scope import FieldDraws, Scope
+from geobeta.evaluation.records import Attempt, Record
+from geobeta.evaluation.user_model import Accident, UserModel, tail
+
+
+def digest(content: bytes) -> str:
+    """128 bits of SHA-256, in hexadecimal."""
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def fingerprint_of(model: Model, scope: Scope) -> str:
+    """What two runs must share, besides their row of inputs, to be the same run."""
+    parts = [
+        model.fingerprint(scope.reference or scope),
+        sorted(scope.values),
+        {
+            name: str(given) if isinstance(given, str) else float(given)
+            for name, given in scope.definitions.items()
+        },
+        {name: draws.shape.fingerprint for name, draws in scope.fields.items()},
+    ]
+    return digest(json.dumps(parts, sort_keys=True).encode())
+
+
+def rows_of(scope: Scope) -> Array:
+    """The values, then the coefficients of the fields, each in the order of the alphabet."""
+    columns = [np.broadcast_to(scope.values[name], scope.rows) for name in sorted(scope.values)]
+    blocks = [scope.fields[name].coefficients for name in sorted(scope.fields)]
+    rows: Array = np.column_stack([np.empty((scope.rows, 0)), *columns, *blocks]) + 0.0  # no -0
+    return rows
+
+
+def key_of(row: Array) -> str:
+    """The name under which a row of inputs is stored."""
+    return digest(row.astype("<f8").tobytes())
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A job as it is sent to a worker, once, under a name that no other job has."""
+
+    name: str
+    content: bytes
+    time_limit: float | None
+
+
+class Job:
+    """Runs a model on rows laid out by `rows_of`."""
+
+    def __init__(self, model: Model, scope: Scope) -> None:
+        self.model, self.shared = model, scope.take([])
+        self._names = sorted(scope.values)
+        self._terms: dict[str, slice] = {}
+        start = len(self._names)
+        for name in sorted(scope.fields):
+            self._terms[name] = slice(start, start + scope.fields[name].coefficients.shape[1])
+            start = self._terms[name].stop
+
+    @cached_property
+    def parcel(self) -> Parcel:
+        """The job, packed for a worker."""
+        import cloudpickle
+
+        try:
+            content = cloudpickle.dumps(self)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise RunError(
+                f"The model cannot be sent to a worker ({error}). Put its function in a file and "
+                "name it as 'model.py:name', or use one worker and no time limit."
+            ) from None
+        limit = self.model.worker_time_limit if isinstance(self.model, UserModel) else None
+        return Parcel(uuid4().hex, content, limit)
+
+    def record(self, row: Array, attempt: Attempt) -> Record:
+        """An attempt with its inputs by name."""
+        return Record(self._values(row), self._coefficients(row), attempt)
+
+    def scope_of(self, records: list[Record]) -> Scope:
+        """The scope whose rows are the inputs of these records."""
+        values = {name: np.array([each.inputs[name] for each in records]) for name in self._names}
+        fields = {}
+        for name, terms in self._terms.items():
+            coefficients = np.array([each.coefficients[name] for each in records], float)
+            size = (len(records), terms.stop - terms.start)
+            fields[name] = FieldDraws(self.shared.fields[name].shape, coefficients.reshape(size))
+        return replace(self.shared, rows=len(records), values=values, fields=fields)
+
+    def attempt(self, row: Array) -> Attempt:
+        """One run. Whatever the model raises makes it a run without an answer."""
+        fields = {
+            name: FieldDraws(self.shared.fields[name].shape, coefficients[None])
+            for name, coefficients in self._coefficients(row).items()
+        }
+        scope = replace(self.shared, rows=1, values=self._values(row), fields=fields)
+        start, accident = time.perf_counter(), False
+        try:
+            run = _unanswered_if_empty(self.model.run(scope))
+        except InputError as error:
+            run = Run(Outcome.NO_ANSWER, message=str(error))
+        except (Exception, SystemExit) as error:
+            run, accident = Run(Outcome.NO_ANSWER, message=describe(error)), True
+        return Attempt(run, time.perf_counter() - start, accident)
+
+    def _values(self, row: Array) -> dict[str, float]:
+        return dict(zip(self._names, row[: len(self._names)].tolist(), strict=True))
+
+    def _coefficients(self, row: Array) -> dict[str, Array]:
+        return {name: row[terms] for name, terms in self._terms.items()}
+
+
+def _unanswered_if_empty(run: Run) -> Run:
+    if run.outcome == Outcome.VALUES and run.outputs and all(map(math.isnan, run.outputs.values())):
+        message = f"The model gave NaN for {', '.join(run.outputs)}."
+        return Run(Outcome.NO_ANSWER, message=run.message or message, notes=run.notes)
+    return run
+
+
+def describe(error: BaseException) -> str:
+    """An error and where it arose, without the frames of this package."""
+    if isinstance(error, Accident):
+        return str(error)
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if Path(frame.filename).parent != Path(__file__).parent
+    ]
+    what = "".join(traceback.format_exception_only(error))
+    return f"{tail(what)}\n{''.join(traceback.format_list(frames[-3:]))}".rstrip()
+
+
+def accident(message: str, seconds: float = 0.0) -> Attempt:
+    """An attempt that was cut short from outside the model."""
+    return Attempt(Run(Outcome.NO_ANSWER, message=message.strip()), seconds, accident=True)

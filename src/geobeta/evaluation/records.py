@@ -1,0 +1,74 @@
+"""A finished run with its inputs, and the bytes that stand for it in the store."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobeta.core.arrays import Array
+from geobeta.core.runs import Outcome, Profile, Run
+
+_STORED_FLOAT = np.dtype("<f8")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What came of one try at a run. An `accident` has no answer, but another try might."""
+
+    run: Run
+    seconds: float
+    accident: bool = False
+
+    @property
+    def answered(self) -> bool:
+        """Whether the run ended in values or a collapse."""
+        return self.run.outcome != Outcome.NO_ANSWER
+
+
+@dataclass(frozen=True)
+class Record:
+    """An attempt, with the named values and the coefficients of fields that it was given."""
+
+    inputs: dict[str, float]
+    coefficients: dict[str, Array]
+    attempt: Attempt
+
+    def encode(self) -> tuple[bytes, bytes]:
+        """JSON, and the arrays whose lengths it lists, end to end as little-endian doubles."""
+        run = self.attempt.run
+        summary = {
+            "inputs": self.inputs,
+            "outcome": Outcome(run.outcome).name,
+            "outputs": {name: float(value) for name, value in run.outputs.items()},
+            "message": run.message,
+            "notes": run.notes,
+            "seconds": self.attempt.seconds,
+            "accident": self.attempt.accident,
+            "fields": {name: len(terms) for name, terms in self.coefficients.items()},
+            "profiles": {name: len(profile.values) for name, profile in run.profiles.items()},
+        }
+        arrays = list(self.coefficients.values())
+        for profile in run.profiles.values():
+            arrays += [profile.positions, profile.values]
+        packed = b"".join(np.asarray(array, _STORED_FLOAT).tobytes() for array in arrays)
+        return json.dumps(summary, separators=(",", ":")).encode(), packed
+
+    @classmethod
+    def decode(cls, text: bytes, packed: bytes) -> "Record":
+        """The record that `encode` wrote."""
+        summary = json.loads(text)
+        numbers, used = np.frombuffer(packed, _STORED_FLOAT), 0
+
+        def take(count: int) -> Array:
+            nonlocal used
+            used += count
+            return numbers[used - count : used].astype(float)
+
+        coefficients = {name: take(count) for name, count in summary["fields"].items()}
+        profiles = {
+            name: Profile(take(count), take(count)) for name, count in summary["profiles"].items()
+        }
+        outcome, notes = Outcome[summary["outcome"]], tuple(summary["notes"])
+        run = Run(outcome, summary["outputs"], profiles, summary["message"], notes)
+        attempt = Attempt(run, summary["seconds"], summary["accident"])
+        return cls(summary["inputs"], coefficients, attempt)

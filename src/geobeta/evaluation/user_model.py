@@ -1,0 +1,68 @@
+"""What the models that run a user's own code have in common."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field
+
+from geobeta.core.errors import InputError
+from geobeta.core.model import Model
+
+_MOST_CHARACTERS = 1500
+
+
+class Accident(RuntimeError):
+    """A run gave no answer, for a reason that may have passed by the next try."""
+
+
+def tail(text: str) -> str:
+    """The end of a program's output, where its error is."""
+    text = text.strip()
+    return text if len(text) <= _MOST_CHARACTERS else "..." + text[-_MOST_CHARACTERS:]
+
+
+def _check_output_name(name: str) -> str:
+    if not all(part.isidentifier() for part in name.split(".")):
+        fix = "Use letters, digits and underscores, starting with a letter."
+        raise InputError("", f"'{name}' cannot stand in a formula", fix)
+    if name == "collapse":
+        raise InputError("", "'collapse' is the signal of a collapse", "Take it off the outputs.")
+    return name
+
+
+OutputName = Annotated[str, AfterValidator(_check_output_name)]
+
+
+class UserModel(Model):
+    """A model that is not ours: it may crash or hang, and its files may change."""
+
+    time_limit: Annotated[float, Field(gt=0, le=1e8)] | None = None
+    """Seconds after which a run is ended and counted as unanswered."""
+    version: str = ""
+    """Any text. Change it to compute the runs again after a change that geobeta cannot see."""
+
+    @property
+    def isolated(self) -> bool:
+        """Whether even a single run belongs in a worker process."""
+        return True
+
+    @property
+    def parallel(self) -> bool:
+        """Whether several runs can be made at once."""
+        return True
+
+    @property
+    def worker_time_limit(self) -> float | None:
+        """Seconds after which the worker is killed; None if the model keeps to its own limit."""
+        return None
+
+    def snapshot(self, folder: Path | None) -> Self:
+        """A copy that holds its files as they are now, and may write inside `folder`.
+
+        Stored runs thus match their fingerprint even if a file is edited during the study, and
+        the copy can be sent to another machine.
+        """
+        return self
+
+    def prepare(self) -> None:
+        """Do the slow part of the first run, before the clock of the time limit starts."""
