@@ -32,10 +32,17 @@ class Readings:
 class Sample:
     """An element of the zone's soil, consolidated under an axial and a radial stress."""
 
-    def __init__(self, zone: Zone, axial: float, radial: float, past_axial: float = 0.0) -> None:
+    def __init__(
+        self,
+        zone: Zone,
+        axial: float,
+        radial: float,
+        past_axial: float = 0.0,
+        isotropic: bool = False,
+    ) -> None:
         self.soil = Soil([zone], 1)
         stress = -np.array([[radial, axial, radial, 0.0]])
-        self.state = self.soil.start(stress, np.array([past_axial]))
+        self.state = self.soil.start(stress, np.array([past_axial]), isotropic)
         self._trial, self._tangent = self.state.copy(), np.zeros((1, 4, 4))
         self._strain = np.zeros(3)
         self._rows: list[Array] = []

@@ -22,6 +22,8 @@ __all__ = ["Ground", "InitialStress", "Layer", "Material", "Water", "depth_on", 
 
 _TOUCHING = 1e-9
 _COLUMN_POINTS = 12
+_LEAST_CONTACT_FACTOR = 0.1
+_NORMAL_OVER_SHEAR = 11.0
 
 
 @contextmanager
@@ -133,7 +135,8 @@ class Ground:
             raise InputError(
                 f"layers.{self.names[0]}.bottom", cause, "Depth is positive downwards."
             )
-        if _thickness(self.surface, self.bottoms[-1])[1].min() <= _TOUCHING:
+        cover = _thickness(self.surface, self._stated_bottoms[-1])[1]
+        if cover.min() < -_TOUCHING or (cover[1:-1] <= _TOUCHING).any():
             cause = "the base reaches the ground's surface, which leaves a gap"
             raise InputError(f"layers.{self.names[-1]}.bottom", cause, "Make it deeper.")
 
@@ -202,10 +205,10 @@ class Ground:
         material, weight = self.layers[number], np.zeros(np.shape(x))
         if not (crossed := bottom > top).any():
             return weight
-        given = getattr(material, key)
+        given = getattr(material, key) or material.unit_weight or 0.0
         x, top, height = x[crossed], top[crossed], (bottom - top)[crossed]
         with _under(f"layers.{self.names[number]}"):
-            if not self.scope.varies_in_space(material.unit_weight if given is None else given):
+            if not self.scope.varies_in_space(given):
                 weight[crossed] = height * material.values(key, self.scope, x[:1], top[:1])
                 return weight
             places, shares = np.polynomial.legendre.leggauss(_COLUMN_POINTS)
@@ -282,12 +285,15 @@ class Ground:
         With `stiffness`, the layers must have all that finite elements need.
         """
         x, depth, layer = self._probes()
+        pore_pressure = self.pore_pressure(x, depth) * self.porous(layer)
+        vertical = np.maximum(self.vertical_stress(x, depth) - pore_pressure, 0)
         warnings = []
         for name, inside, values in self._by_layer(x, depth, None, layer):
             with _under(name):
-                self._refuse_floating(values, x[inside], depth[inside])
+                self._refuse_floating(values, pore_pressure[inside])
                 if stiffness:
-                    warnings += self._check_stiffness(name, values, x[inside], depth[inside])
+                    found = _check_stiffness(values, vertical[inside])
+                    warnings += [f"{name}: {warning}" for warning in found]
         return warnings
 
     def _probes(self) -> tuple[Array, Array, Indices]:
@@ -302,25 +308,11 @@ class Ground:
         x, depth, layer = np.hstack(probes)
         return x, depth, layer.astype(np.intp)
 
-    def _refuse_floating(self, values: PointValues, x: Array, depth: Array) -> None:
+    def _refuse_floating(self, values: PointValues, pore_pressure: Array) -> None:
         light = values["saturated_unit_weight"] < self.water_unit_weight
-        if values.material.porous and (light & (self.pore_pressure(x, depth) > 0)).any():
+        if (light & (pore_pressure > 0)).any():
             fix = "Give the total unit weight, not the buoyant one."
             raise InputError("saturated_unit_weight", "the soil is lighter than water", fix)
-
-    def _check_stiffness(self, name: str, values: PointValues, x: Array, depth: Array) -> list[str]:
-        material = values.material
-        zone = values.zone(np.arange(len(x)))
-        notes = [f"{name}: {note}" for note in law_named(zone.material).check(zone)]
-        vertical = self.vertical_stress(x, depth) - material.porous * self.pore_pressure(x, depth)
-        if stress_at_rest(values, np.maximum(vertical, 0))[2]:
-            fix = "Keep it between the active and the passive coefficient, or leave it out."
-            raise InputError("k0", "the stresses at the start lie outside yield", fix)
-        if material.drainage == "undrained-a" and material.dilation_angle != 0:
-            notes.append(f"{name}: dilation gives undrained soil a strength without limit")
-        if unused := material.unused_keys():
-            notes.append(f"{name}: {material.material} soil does not use {', '.join(unused)}")
-        return notes
 
     def shapes(self) -> list[Shape]:
         """The layers, any water that stands on them, and the water table."""
@@ -337,8 +329,17 @@ class Ground:
         return shapes
 
 
-_LEAST_CONTACT_FACTOR = 0.1
-_NORMAL_OVER_SHEAR = 11.0
+def _check_stiffness(values: PointValues, vertical: Array) -> list[str]:
+    material, zone = values.material, values.zone(np.arange(len(vertical)))
+    warnings = list(law_named(zone.material).check(zone))
+    if stress_at_rest(values, vertical)[2]:
+        fix = "Keep it between the active and the passive coefficient, or leave it out."
+        raise InputError("k0", "the stresses at the start lie outside yield", fix)
+    if material.drainage == "undrained-a" and material.dilation_angle != 0:
+        warnings.append("dilation gives undrained soil a strength without limit")
+    if unused := material.unused_keys():
+        warnings.append(f"{material.material} soil does not use {', '.join(unused)}")
+    return warnings
 
 
 def _contact(values: PointValues, soil_stiffness: Array) -> dict[str, Array | float]:

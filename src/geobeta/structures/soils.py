@@ -56,7 +56,7 @@ class Material(Settings):
         "drained"
     )
     """Undrained A: effective stiffness and strength; B: `cohesion` is su; C: total stresses."""
-    unit_weight: NonNegative
+    unit_weight: NonNegative | None = None
     """Above the water table, kN/m³."""
     saturated_unit_weight: NonNegative | None = None
     """Below the water table, kN/m³; by default `unit_weight`."""
@@ -303,4 +303,4 @@ class PointValues:
                 return self["vertical_permeability"] if given else 1.0
             case "vertical_permeability":
                 return self["horizontal_permeability"]
-        raise InputError(key, f"{material.material} soil needs this here", "Add it.")
+        raise InputError(key, "this is required but missing", "Add it.")

@@ -87,7 +87,9 @@ def _begin(
 
 @part
 def _friction_in_use(soil: Record, principal: Vector) -> float:
-    total = max(strength(soil, principal[0]) + strength(soil, principal[2]), 1e-30)
+    """sin φm, which fades to zero at the apex instead of becoming 0/0."""
+    total = strength(soil, principal[0]) + strength(soil, principal[2])
+    total = max(total, 1e-3 * soil.reference_strength)
     sine: float = min((principal[0] - principal[2]) * soil.strength_slope / total, soil.friction)
     return sine
 

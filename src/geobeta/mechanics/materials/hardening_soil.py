@@ -141,10 +141,10 @@ def _cap_through(soil: Constants, major: Array, middle: Array, minor: Array) -> 
     return np.asarray(np.sqrt(mean**2 + soil["cap_flatness"] * deviator**2))
 
 
-def _start(soil: Constants, stress: Array, past_vertical: Array) -> Array:
+def _start(soil: Constants, stress: Array, past_vertical: Array, isotropic: bool) -> Array:
     """Both surfaces pass through the present stress or the past one, (σp, K0nc σp, K0nc σp)."""
     major, middle, minor = _principal(stress)
-    past_lateral = soil["k0_nc"] * past_vertical
+    past_lateral = past_vertical if isotropic else soil["k0_nc"] * past_vertical
     history = np.zeros((len(soil), small_strain.HISTORY_SIZES[soil["memory"].max(initial=0)]))
     present = np.maximum(cap.shear_strain(soil, major - minor, minor), _LEAST_SHEAR_STRAIN)
     past = cap.shear_strain(soil, past_vertical - past_lateral, past_lateral)

@@ -47,7 +47,7 @@ class InterfaceState:
 
     def total_traction(self) -> Array:
         """The traction that contact and excess pore pressure carry together."""
-        return self.traction - self.excess[:, None] * np.array([1.0, 0.0])
+        return np.asarray(self.traction - self.excess[:, None] * np.array([1.0, 0.0]))
 
 
 class Interfaces:

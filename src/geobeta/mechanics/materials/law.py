@@ -75,8 +75,8 @@ class Law:
     """Whether the tangent is always symmetric."""
     options: tuple[str, ...] = ()
     """The choices in words that it reads."""
-    start: Callable[[Constants, Array, Array], Array] | None = None
-    """The history that goes with a stress and a greatest past vertical stress."""
+    start: Callable[[Constants, Array, Array, bool], Array] | None = None
+    """The history that goes with a stress and a past vertical stress, isotropic or at K0nc."""
     strain_memory: slice | None = None
     """The columns of the history that hold the small-strain memory; zero in fresh soil."""
     check: Callable[[Zone], tuple[str, ...]] = lambda zone: ()

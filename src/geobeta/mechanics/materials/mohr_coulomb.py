@@ -41,7 +41,7 @@ _ROUNDING = 1e-12
 def flow_ratio(angle: Array) -> Array:
     """(1 + sin θ)/(1 − sin θ) of an angle in degrees."""
     sine = np.sin(np.radians(angle))
-    return (1 + sine) / (1 - sine)
+    return np.asarray((1 + sine) / (1 - sine))
 
 
 def tension_limit(properties: Mapping[str, Array]) -> Array:
@@ -49,7 +49,7 @@ def tension_limit(properties: Mapping[str, Array]) -> Array:
     friction = np.tan(np.radians(properties["friction_angle"]))
     apex = np.full(friction.shape, np.inf)
     np.divide(properties["cohesion"], friction, apex, where=friction > 0)
-    return np.minimum(properties["tensile_strength"], apex)
+    return np.asarray(np.minimum(properties["tensile_strength"], apex))
 
 
 def _prepare(zone: Zone) -> tuple[Constants, tuple[str, ...]]:

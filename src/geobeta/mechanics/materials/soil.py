@@ -36,7 +36,7 @@ class State:
 
     def total_stress(self) -> Array:
         """The stress that soil and excess pore pressure carry together."""
-        return self.stress - self.excess[:, None] * _NORMAL
+        return np.asarray(self.stress - self.excess[:, None] * _NORMAL)
 
 
 @dataclass(frozen=True)
@@ -74,17 +74,22 @@ class Soil:
         for zone in zones:
             self._drained[zone.points] = not zone.undrained
 
-    def start(self, stress: Array, past_vertical: Array | None = None) -> State:
+    def start(
+        self, stress: Array, past_vertical: Array | None = None, isotropic: bool = False
+    ) -> State:
         """The state at an effective stress, after a greater vertical compression if one is given.
 
-        Undrained soil keeps the water stiffness of this state.
+        That past load was carried at K0nc, or else on all sides if `isotropic`. Undrained soil
+        keeps the water stiffness of this state.
         """
         past_vertical = np.zeros(self.count) if past_vertical is None else past_vertical
         histories = []
         for part in self._parts:
             if part.law.start is not None:
                 points = part.zone.points
-                own = part.law.start(part.constants, stress[points], past_vertical[points])
+                own = part.law.start(
+                    part.constants, stress[points], past_vertical[points], isotropic
+                )
                 histories.append((points, own))
         history = np.zeros((self.count, max((own.shape[1] for _, own in histories), default=0)))
         for points, own in histories:
@@ -131,6 +136,7 @@ class Soil:
                 tangent,
                 new.yielding,
             )
+        new.water_stiffness = old.water_stiffness
         water = old.water_stiffness if undrained else np.zeros(self.count)
         _add_water(active, self._drained, water, strain, old.excess, new.excess, tangent)
         _clear_inactive(active, new.stress, new.excess, tangent, new.yielding)
