@@ -39,6 +39,15 @@ class FieldSet:
             for name, each in self.members.items()
         }
 
+    def correlation(self, names: Sequence[str]) -> Array:
+        """The correlation between the normal scores of these fields at one point."""
+        matrix = np.eye(len(names))
+        for family in self._families:
+            own = [number for number, name in enumerate(names) if name in family.members]
+            rows = family.factor[[list(family.members).index(names[number]) for number in own]]
+            matrix[np.ix_(own, own)] = rows @ rows.T
+        return matrix
+
     def draws(self, points: Array, known: Scope) -> dict[str, FieldDraws]:
         """The realisations for these coordinates (rows by all terms)."""
         ends = np.cumsum(list(self.terms.values()), dtype=int)

@@ -60,7 +60,7 @@ class ExponentialKernel(Kernel):
     name = "exponential"
 
     def correlation(self, lag: Array) -> Array:
-        return np.exp(-2 * np.abs(lag))
+        return np.asarray(np.exp(-2 * np.abs(lag)))
 
 
 @dataclass(frozen=True)

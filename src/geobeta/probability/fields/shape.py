@@ -74,8 +74,8 @@ class Realiser:
         expansion = self.expansion
         lengths = np.diff([expansion.x, expansion.depth])[:, 0]
         half_waves = (spans / np.maximum(lengths, 1e-12)) @ (np.array(expansion.basis.counts) - 1)
-        scales = (spans / expansion.scales).sum()
-        return 1 + math.ceil(min(half_waves / 6, _MOST_PANELS_PER_SCALE * scales + 4))
+        scales = float((spans / expansion.scales).sum())
+        return 1 + math.ceil(min(float(half_waves) / 6, _MOST_PANELS_PER_SCALE * scales + 4))
 
     def _fill(self, values: Array, coefficients: Array, placed: "_Placed") -> None:
         weights_start = self.terms + len(self.law.varying)

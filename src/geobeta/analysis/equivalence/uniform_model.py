@@ -1,0 +1,95 @@
+"""The study with each field as one random variable, run through the true model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geobeta.analysis.problem import Problem, Response
+from geobeta.core.arrays import Array
+from geobeta.core.formulas import names_in
+from geobeta.core.scope import FieldDraws, Scope
+from geobeta.probability.fields.field_set import FieldSet
+
+
+@dataclass(frozen=True)
+class UniformModel:
+    """Its inputs are the scores of `field` and the further fields, then the `variables`."""
+
+    problem: Problem
+    fields: FieldSet
+    field: str
+    output: str
+
+    @cached_property
+    def sources(self) -> frozenset[str]:
+        """All that the output, or a collapse, may rest on."""
+        return self.problem.space.reference.sources([self.output, *self.problem.model_inputs])
+
+    @cached_property
+    def further(self) -> list[str]:
+        """The other random fields that matter."""
+        return [name for name in self.fields.terms if name in self.sources and name != self.field]
+
+    @cached_property
+    def variables(self) -> list[int]:
+        """The coordinates that matter; correlated variables share theirs."""
+        space = self.problem.space
+        paired = {name for *pair, _ in space.correlation.pairs for name in pair}
+        wanted = self.sources | (paired if paired & self.sources else set())
+        return [number for number, name in enumerate(space.names) if name in wanted]
+
+    @property
+    def names(self) -> list[str]:
+        """The inputs, in their order."""
+        return [self.field, *self.further, *(self.problem.space.names[n] for n in self.variables)]
+
+    @cached_property
+    def limit_states(self) -> dict[str, str]:
+        """Those that see the model and the fields through the output alone."""
+        space, model = self.problem.space, self.problem.model
+        cut = Scope(definitions={k: v for k, v in space.definitions.items() if k != self.output})
+        own = {*space.definitions, *space.variables, *space.middle, self.output}
+        outputs = (*model.output_names(), *model.profile_axes()) if model else ()
+        hidden = {*self.fields.members, *outputs} - own
+        return {
+            name: statement
+            for name, statement in self.problem.limit_states.items()
+            if cut.sources(names_in(statement)).isdisjoint(hidden)
+        }
+
+    def variables_at(self, points: Array) -> Scope:
+        """The variables and the design, at the variables' own coordinates."""
+        return replace(self.problem.space, fields=None).scope(points, self.problem.design)
+
+    def run(self, inputs: Array, varying: dict[str, FieldDraws] | None = None) -> Array:
+        """The output at rows of inputs, NaN where there is none. `varying` fields are real ones."""
+        space, rows = self.problem.space, len(inputs)
+        count, known = 1 + len(self.further), space.known(self.problem.design, rows)
+        points = np.zeros((rows, len(space.names)))
+        points[:, self.variables] = inputs[:, count:]
+        draws = self.fields.means(known)
+        for name, scores in zip(self.names[:count], inputs.T, strict=False):
+            draws[name] = self.fields.members[name].uniform(scores, known)
+        draws |= varying or {}
+        scope = replace(self.variables_at(points), fields=draws, reference=space.reference)
+        return self.read(self.problem.with_stand_in(None).respond_to(scope))
+
+    def read(self, response: Response) -> Array:
+        """The output of each run, NaN where there is none."""
+        outputs = response.scope.column(self.output)
+        return np.where(np.isfinite(outputs) & (response.runs.outcomes == 0), outputs, np.nan)
+
+    def run_varying(self, name: str, rows: int) -> Array:
+        """Runs in which one field varies in space, and all else is at its median."""
+        points = self.problem.rng().standard_normal((rows, sum(self.fields.terms.values())))
+        draws = self.fields.draws(points, self.problem.space.known(self.problem.design, rows))
+        return self.run(np.zeros((rows, len(self.names))), {name: draws[name]})
+
+    def values(self, scores: Array) -> Array:
+        """The field's value at these scores; halfway down, if it has a trend."""
+        field = self.fields.members[self.field]
+        trend = field.shape.law.trend(
+            field.parameters(self.problem.space.known(self.problem.design))[0]
+        )
+        return trend.from_normal(scores[None], np.full(len(scores), trend.thickness / 2))[0]

@@ -1,0 +1,278 @@
+"""Reliability in spatially variable ground through equivalent parameters (Yang et al. 2022).
+
+Each run of the field model is traced back, through a response surface of the uniform model, to
+the uniform value that gives the same output. The distribution of that value then gives Pf.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from geobeta.analysis.equivalence.equivalent import (
+    FEWEST_RUNS,
+    Equivalent,
+    FieldRuns,
+    calibrated_reduction,
+    run_fields,
+)
+from geobeta.analysis.equivalence.exhibits import exhibits_of
+from geobeta.analysis.equivalence.surface import Surface, plan
+from geobeta.analysis.equivalence.uniform_model import UniformModel
+from geobeta.analysis.estimates import unseen_warnings
+from geobeta.analysis.problem import Problem
+from geobeta.analysis.result import Reliability, Result, Statistics
+from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis
+from geobeta.core.arrays import Array
+from geobeta.core.errors import InputError, suggest
+from geobeta.core.formulas import names_in
+from geobeta.core.syntax import Name, parse
+from geobeta.probability.fields.field_set import FieldSet
+
+_Factor = Annotated[float, Field(ge=0, le=1)]
+_Runs = Annotated[int, Field(ge=FEWEST_RUNS, le=10**6)]
+_FEW_FAILURES = 10
+_GOOD_SURFACE = 0.98
+_NOTABLE_REVERSAL = 0.01
+_KOLMOGOROV_AT_ONE_PER_CENT = 1.035
+
+
+class EquivalentParameters(ReliabilityAnalysis):
+    """Replace a field by the random variable that gives one output the same distribution."""
+
+    method: Literal["equivalent-parameters"] = "equivalent-parameters"
+    field: str | None = None
+    """The field whose equivalent value is back-calculated; needed if there are several."""
+    output: str | None = None
+    """The output or definition to be matched; needed if the limit states use several."""
+    samples: _Runs = 1000
+    """The number of runs of the field model."""
+    variance_reduction: _Factor | dict[str, _Factor] = {}
+    """The share of its variance that each further field keeps; calibrated unless given."""
+    calibration_samples: _Runs = 100
+    """The number of runs that calibrate one further field."""
+    uniform_samples: Annotated[int, Field(ge=5, le=10**5)] | None = None
+    """The number of runs for the response surface; 15 for one input, 45 for two, and so on."""
+
+    def expressions(self) -> dict[str, str]:
+        return {"output": self.output} if self.output else {}
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        model = self._uniform_model(problem)
+        if model.field not in model.sources:
+            cause = f"'{model.output}' does not depend on '{model.field}'"
+            raise InputError("field", cause, "Use the field in the model, or name another.")
+        if not any(
+            model.output in problem.space.reference.sources(names_in(statement))
+            for statement in model.limit_states.values()
+        ):
+            cause = f"no limit state sees the ground through '{model.output}' alone"
+            raise InputError("output", cause, f'Add one, such as "{model.output} <= 0.02".')
+        for name in self._given_reductions(model):
+            if name not in model.further:
+                cause = f"'{name}' is not a further field on which the output depends"
+                raise InputError(f"variance_reduction.{name}", cause, suggest(name, model.further))
+        if self._uniform_runs(model) < (least := len(model.names) + 3):
+            raise InputError("uniform_samples", "they are too few", f"Give at least {least}.")
+
+    def expected_calls(self, problem: Problem) -> int | None:
+        model = self._uniform_model(problem)
+        calibrated = len(model.further) - len(self._given_reductions(model))
+        return self.samples + self._uniform_runs(model) + calibrated * self.calibration_samples
+
+    def solve(self, problem: Problem) -> Result:
+        model = self._uniform_model(problem)
+        problem.progress.expect(self.expected_calls(problem) or 0)
+        inputs = plan(self._uniform_runs(model), len(model.names), problem.rng())
+        outputs = model.run(inputs)
+        runs, stood = run_fields(model, self.samples), np.isfinite(outputs)
+        inputs, outputs = inputs[stood], outputs[stood]
+        if len(outputs) < len(model.names) + 3 or len(runs.outputs) < FEWEST_RUNS:
+            return _counted(runs, "Too few runs gave an output for anything to be fitted.")
+        surface = Surface.fit(inputs, outputs, runs.outputs.min() > 0)
+        if not surface.responds or np.ptp(runs.outputs) <= 1e-12 * np.abs(runs.outputs).max():
+            return _counted(
+                runs,
+                f"'{model.output}' is not monotonic in '{model.field}', or does not change with "
+                "it, so no equivalent value exists.",
+            )
+        equivalent = Equivalent(model, surface, runs, self._reductions(model, surface))
+        result = _result(equivalent, len(outputs))
+        exhibits = (*exhibits_of(equivalent, inputs, outputs), *result.exhibits)
+        return result.replace(exhibits=exhibits)
+
+    def _uniform_model(self, problem: Problem) -> UniformModel:
+        fields = problem.space.fields
+        if not isinstance(fields, FieldSet) or not fields.terms:
+            fix = "Add one with scatter under [fields], or use another method."
+            raise InputError("method", "this method needs a random field", fix)
+        field = self.field or _only_one("field", list(fields.terms))
+        if field not in fields.terms:
+            raise InputError(
+                "field", f"'{field}' is not a random field", suggest(field, fields.terms)
+            )
+        output = self.output or _only_one("output", _outputs_in_limit_states(problem))
+        if not isinstance(parse(output), Name) or problem.space.reference.varies_in_space(output):
+            fix = "Name an output, or a definition such as `average(f, ...)` that limit states use."
+            raise InputError("output", f"'{output}' is not the name of one number", fix)
+        return UniformModel(problem, fields, field, output.strip())
+
+    def _uniform_runs(self, model: UniformModel) -> int:
+        inputs = len(model.names)
+        return self.uniform_samples or 15 * min(inputs * (inputs + 1) // 2, 2 * inputs)
+
+    def _given_reductions(self, model: UniformModel) -> dict[str, float]:
+        given = self.variance_reduction
+        return given if isinstance(given, dict) else dict.fromkeys(model.further, given)
+
+    def _reductions(self, model: UniformModel, surface: Surface) -> Array:
+        factors = dict(self._given_reductions(model))
+        for axis, name in enumerate(model.further, 1):
+            if name not in factors:
+                outputs = model.run_varying(name, self.calibration_samples)
+                factors[name] = calibrated_reduction(surface, axis, outputs)
+        return np.array([factors[name] for name in model.further])
+
+
+def _only_one(key: str, candidates: list[str]) -> str:
+    if len(candidates) != 1:
+        fix = f"Name one of: {', '.join(candidates)}." if candidates else "Add it."
+        raise InputError(key, "this is required but missing", fix)
+    return candidates[0]
+
+
+def _outputs_in_limit_states(problem: Problem) -> list[str]:
+    names = [name for text in problem.limit_states.values() for name in names_in(text)]
+    used = problem.space.reference.sources(names)
+    return [
+        name for name in (problem.model.output_names() if problem.model else ()) if name in used
+    ]
+
+
+def _counted(runs: FieldRuns, reason: str) -> Result:
+    """What is left when the method fails: the plain count of failures among the field runs."""
+    counted = dict(runs.counted)
+    return Result(
+        status="not-converged",
+        summary=f"Pf is the share of {runs.samples:,} field runs that failed.",
+        warnings=(
+            f"{reason} Pf is counted from the field runs instead.",
+            *unseen_warnings(counted),
+        ),
+        system=counted.pop(SYSTEM),
+        limit_states=counted,
+        statistics=runs.scatter.statistics(),
+        exhibits=tuple(runs.scatter.exhibits()),
+    )
+
+
+def _result(equivalent: Equivalent, uniform_runs: int) -> Result:
+    model, runs = equivalent.model, equivalent.runs
+    fitted = [*model.limit_states]
+    fitted += [SYSTEM] if len(fitted) == len(model.problem.limit_states) else []
+    estimates = {
+        name: equivalent.estimate(name).model_copy(update={"check": runs.counted[name]})
+        for name in fitted
+    }
+    doubts = tuple(_doubts(equivalent))
+    for name, estimate in estimates.items():
+        if _contradicted(estimate):
+            reason = f"The fitted Pf of '{name}', {estimate.pf:.2g}, disagrees with the runs."
+            result = _counted(runs, reason)
+            return result.replace(warnings=(*result.warnings, *doubts))
+    mean, std = equivalent.moments(equivalent.laws[0])
+    summary = (
+        f"{runs.samples:,} field runs were traced back through a response surface of "
+        f"{uniform_runs} uniform runs. The equivalent {model.field} is {_family(equivalent)}, "
+        f"with mean {mean:.4g} and standard deviation {std:.3g}."
+    )
+    found = runs.counted | estimates
+    return Result(
+        summary=summary,
+        warnings=(*doubts, *_limit_state_doubts(runs, estimates)),
+        system=found.pop(SYSTEM),
+        limit_states=found,
+        statistics=runs.scatter.statistics(),
+        variables={model.field: Statistics(mean=mean, std=std)},
+        details=_details(equivalent),
+        exhibits=tuple(runs.scatter.exhibits()),
+    )
+
+
+def _contradicted(estimate: Reliability) -> bool:
+    assert estimate.pf_interval and estimate.check and estimate.check.pf_interval
+    (low, high), (least, most) = estimate.pf_interval, estimate.check.pf_interval
+    return high < least or low > most
+
+
+def _family(equivalent: Equivalent) -> str:
+    law = dict(equivalent.model.fields.members[equivalent.model.field].shape.law.fixed)
+    family = str(law["distribution"])
+    if family not in ("normal", "lognormal") or law.keys() & {"lower", "upper"}:
+        family = f"normal in the score of its {family} law"
+    return f"{family} with a skew" if equivalent.laws[0].skewed else family
+
+
+def _details(equivalent: Equivalent) -> dict[str, Any]:
+    model, surface = equivalent.model, equivalent.surface
+    return {
+        "distribution": _family(equivalent),
+        "goodness_of_fit": equivalent.goodness[0],
+        "variance_reduction": dict(zip(model.further, equivalent.reductions.tolist(), strict=True)),
+        "response_surface": {
+            "inputs": model.names,
+            "logarithmic": surface.logarithmic,
+            "powers": surface.powers.tolist(),
+            "coefficients": surface.coefficients.tolist(),
+            "r_squared": surface.determination,
+        },
+        "convergence": equivalent.convergence,
+    }
+
+
+def _doubts(equivalent: Equivalent) -> Iterator[str]:
+    model, surface, scores = equivalent.model, equivalent.surface, equivalent.scores
+    if surface.reversal > _NOTABLE_REVERSAL:
+        yield (
+            f"'{model.output}' is not monotonic in a uniform '{model.field}', so the equivalent "
+            "value is not unique. The branch through the median is used."
+        )
+    if surface.determination < _GOOD_SURFACE:
+        yield (
+            f"The response surface fits the uniform runs poorly (R² = {surface.determination:.3f})."
+            " Raise uniform_samples, or check Pf by another method."
+        )
+    beyond = np.mean((scores < surface.span[0]) | (scores > surface.span[1]))
+    if beyond > 0.02:
+        yield (
+            f"{100 * beyond:.0f} % of the equivalent values lie outside the uniform runs, where "
+            "the response surface is extrapolated."
+        )
+    if equivalent.laws[0].squeezed:
+        yield (
+            f"The further fields leave no scatter for '{model.field}'. Lower their "
+            "variance_reduction, or name the field that matters most as `field`."
+        )
+    if equivalent.goodness[1] > _KOLMOGOROV_AT_ONE_PER_CENT:
+        yield (
+            f"The equivalent '{model.field}' departs from its fitted distribution (Lilliefors' "
+            "test, at 1 %). Trust Pf only where the direct count under `check` bears it out."
+        )
+
+
+def _limit_state_doubts(runs: FieldRuns, estimates: dict[str, Reliability]) -> Iterator[str]:
+    for name, counted in runs.counted.items():
+        if name == SYSTEM:
+            continue
+        failed = counted.details["failures"]
+        if name not in estimates:
+            yield f"'{name}' rests on other outputs: its Pf and the system's are direct counts."
+            yield from unseen_warnings({name: counted})
+        elif min(failed, runs.samples - failed) < _FEW_FAILURES:
+            yield (
+                f"The tail is extrapolated for '{name}': {failed:,} of {runs.samples:,} field runs "
+                "failed. Pf and its interval assume that the fitted distribution holds that far "
+                "out. Raise samples, or check with method = 'subset'."
+            )
