@@ -22,23 +22,36 @@ _SAME_REGION = 0.9
 _RELEVANT_SQUARES = 9.0
 
 
+def search_from_origin(problem: Problem) -> dict[str, DesignPoint]:
+    """One search for each limit state, from the medians."""
+    found = _search(problem, [[np.zeros(problem.dimension)] for _ in problem.limit_states])
+    return {name: only for name, (only,) in zip(problem.limit_states, found, strict=True)}
+
+
 def design_points(
-    problem: Problem, hints: Mapping[str, Array] | None = None
+    problem: Problem,
+    hints: Mapping[str, Array] | None = None,
+    first: Mapping[str, DesignPoint] | None = None,
 ) -> dict[str, list[DesignPoint]]:
     """For each limit state, its design points from the nearest on; else one failed search.
 
-    Every search starts at the origin. On a cheap model, more start where rays from the origin
-    first cross the limit, and at `hints`, which are points known to fail.
+    The `first` searches start at the origin. On a cheap model, more start where rays from the
+    origin first cross the limit, and at `hints`, which are points known to fail.
     """
-    origin, unanswered = np.zeros(problem.dimension), problem.tally.unanswered
-    starts = [[origin] for _ in problem.limit_states]
-    if problem.cheap and problem.dimension <= _MOST_SEARCHED_DIMENSIONS:
-        for own, name, crossings in zip(
-            starts, problem.limit_states, _crossings(problem), strict=True
-        ):
-            own.extend(_apart(crossings))
-            own.extend(_apart(hints[name]) if hints and name in hints else [])
-        problem.tally.remote += problem.tally.unanswered - unanswered
+    first = first or search_from_origin(problem)
+    if not problem.cheap or problem.dimension > _MOST_SEARCHED_DIMENSIONS:
+        return {name: [found] for name, found in first.items()}
+    tally, near = problem.tally, problem.tally.unanswered - problem.tally.remote
+    starts = [
+        _apart(crossings) + (_apart(hints[name]) if hints and name in hints else [])
+        for name, crossings in zip(problem.limit_states, _crossings(problem), strict=True)
+    ]
+    further = zip(problem.limit_states, _search(problem, starts), strict=True)
+    tally.remote = tally.unanswered - near
+    return {name: _distinct([first[name], *found]) for name, found in further}
+
+
+def _search(problem: Problem, starts: list[list[Array]]) -> list[list[DesignPoint]]:
     resolutions = SMOOTH if problem.cheap else NOISY
     searches = [
         (column, find_design_point(start, resolutions, wary=True))
@@ -46,10 +59,7 @@ def design_points(
         for start in own
     ]
     found = iter(run_together(searches, problem.margins))
-    return {
-        name: _distinct([next(found) for _ in own])
-        for name, own in zip(problem.limit_states, starts, strict=True)
-    }
+    return [[next(found) for _ in own] for own in starts]
 
 
 def _crossings(problem: Problem) -> list[Array]:

@@ -36,7 +36,7 @@ def first_order(problem: Problem, found: DesignPoint) -> Reliability:
     pull, factor = found.direction, space.joint(problem.design).factor
     if factor is not None:
         pull[:count] = np.linalg.solve(factor.T, pull[:count])
-    shares = pull**2 / (pull @ pull)
+    shares = np.round(pull**2 / (pull @ pull), 12)
     values, means = values_at(problem, found.point), space.mean_scope(problem.design)
     ratios = {
         name: (abs(value / mean), (drives > 0) == (mean > 0))

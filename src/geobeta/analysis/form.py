@@ -6,7 +6,7 @@ from typing import Literal
 
 from geobeta.analysis.auto import estimate_by_sampling
 from geobeta.analysis.design_point import DesignPoint
-from geobeta.analysis.failure_regions import design_points
+from geobeta.analysis.failure_regions import design_points, search_from_origin
 from geobeta.analysis.first_order import (
     first_order,
     first_order_exhibits,
@@ -50,7 +50,9 @@ class Form(ReliabilityAnalysis):
 
     def solve(self, problem: Problem) -> Result:
         problem.progress.expect(self.expected_calls(problem) or 0)
-        regions = design_points(problem)
+        first = search_from_origin(problem)
+        with problem.verifying():
+            regions = design_points(problem, first=first)
         nearest = {name: points[0] for name, points in regions.items()}
         estimates, faults = self.estimate(problem, nearest)
         warnings = [*faults, *_note_further_points(problem, regions, estimates)]

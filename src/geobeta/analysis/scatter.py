@@ -166,7 +166,8 @@ def limit_curve(
     else:
         order = np.argsort(margins)
         margins, below = margins[order], np.minimum(np.cumsum(weights[order]), 1)
-    shown = np.flatnonzero(np.isfinite(margins) & (below > 0))[4:]
+    supported = 0.0 if weights is None else weights[order][margins < 0].sum() / 100
+    shown = np.flatnonzero(np.isfinite(margins) & (below > supported))[4:]
     if len(shown) < 2:
         return []
     levels = np.geomspace(below[shown[0]], below[shown[-1]], 120)

@@ -57,8 +57,9 @@ class Tally:
         if not self.listed:
             return []
         names = list(self.listed[0][0])
+        listed = self.listed if self.unanswered > self.remote else self.listed[:3]
         rows: list[list[str | float | None]] = [
-            [*(values.get(name) for name in names), message] for values, message in self.listed
+            [*(values.get(name) for name in names), message] for values, message in listed
         ]
         caption = f"{len(rows):,} of {self.unanswered:,} are listed."
         if self.remote:

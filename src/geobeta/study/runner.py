@@ -81,6 +81,8 @@ def _plan_case(values: dict[str, Any], study: Study, only: Sequence[str]) -> Pla
     case = PlannedCase(values, study, space, _chosen(study, space, only), ())
     problem = case.problem("", Evaluator())
     warnings = [*name_warnings(study), *(space.fields.warnings if space.fields else ())]
+    for name, variable in study.variables.items():
+        warnings += [f"variables.{name}: {warning}" for warning in variable.data_warnings()]
     space.joint(problem.design)
     if study.model is not None:
         try:

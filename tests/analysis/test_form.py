@@ -1,0 +1,141 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special
+
+import geobeta as gb
+from validation.problems import PROBLEMS
+
+STANDARD = gb.Normal(mean=0, std=1)
+
+
+def study(statement, **variables):
+    return gb.Study(variables=variables, limit_states={"g": statement})
+
+
+def holds(estimate, pf):
+    lower, upper = estimate.pf_interval
+    return lower * 0.98 <= pf <= upper * 1.02
+
+
+@settings(max_examples=15)
+@given(st.floats(-4, 9), st.floats(-0.9, 0.9), st.integers(-9, 9))
+def test_a_flat_limit_gives_its_exact_signed_beta_in_any_units(beta, rho, exponent):
+    unit, spread = 10.0**exponent, math.sqrt(5 - 4 * rho)
+    plane = gb.Study(
+        variables={
+            "r": gb.Normal(mean=(20 + beta * spread) * unit, std=2 * unit),
+            "s": gb.Normal(mean=20 * unit, std=unit),
+        },
+        correlation=gb.Correlation(pairs=[("r", "s", rho)]),
+        limit_states={"g": "r >= s"},
+    )
+    found = gb.Form(sampling_check=False).run(plane).limit_states["g"]
+    assert found.beta == pytest.approx(beta, abs=1e-5)
+    assert found.importance == pytest.approx({"r": 0.8, "s": 0.2}, abs=1e-5)
+
+
+def test_the_nearest_design_point_is_found_behind_a_farther_one():
+    result = gb.Form().run(PROBLEMS["RP89"].study())
+    found = result.limit_states["g"]
+    assert found.beta == pytest.approx(2.784, abs=1e-3)
+    assert len(found.details["further_design_points"]) == 1
+    assert holds(found.check, 5.47e-3)
+    assert any("Rely on the sampled" in warning for warning in result.warnings)
+
+
+def test_a_start_without_slope_is_left():
+    result = gb.Form().run(PROBLEMS["RP75"].study())
+    assert result.limit_states["g"].beta == pytest.approx(2.4495, abs=1e-4)
+    assert holds(result.limit_states["g"].check, 9.82e-3)
+    assert any("2 design points" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e12])
+def test_tolerances_are_free_of_units(unit):
+    r, s = gb.Lognormal(mean=2 * unit, cov=0.2), gb.Lognormal(mean=unit, cov=0.3)
+    result = gb.Form().run(study("r >= s", r=r, s=s))
+    assert result.limit_states["g"].beta == pytest.approx(2.0237, abs=1e-4)
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+@pytest.mark.parametrize(
+    ("statement", "least", "most"), [("f >= 1", 3.3, 3.4), ("f >= load", 2.7, 2.85)]
+)
+def test_a_rounded_output_does_not_hide_its_slope(vectorized, statement, least, most):
+    model = gb.PythonModel(
+        function=lambda c: {"f": np.round(c / 20, 2)}, outputs=["f"], vectorized=vectorized
+    )
+    variables = {"c": gb.Normal(mean=30, std=3), "load": gb.Normal(mean=1, std=0.1)}
+    rounded = gb.Study(variables=variables, model=model, limit_states={"g": statement})
+    result = gb.Form(sampling_check=False).run(rounded, workers=1)
+    assert result.status == "ok"
+    assert least < result.limit_states["g"].beta < most
+
+
+@pytest.mark.parametrize("method", [gb.Form, gb.Sorm])
+def test_a_limit_that_cannot_be_reached_is_said_to_be_so(method):
+    result = method().run(
+        study("r >= s", r=gb.Uniform(lower=30, upper=40), s=gb.Uniform(lower=10, upper=20))
+    )
+    assert result.status == "not-converged"
+    assert math.isnan(result.limit_states["g"].pf)
+    assert any("No failure can be found" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("statement", ["1 + x^2 >= 0", "exp(x) >= 0", "sqrt(-1 - x^2) >= 0"])
+def test_sorm_after_a_lost_search_has_no_answer(statement):
+    result = gb.Sorm().run(study(statement, x=STANDARD))
+    assert result.status == "not-converged"
+    assert math.isnan(result.system.pf)
+
+
+def test_a_mode_that_cannot_fail_does_not_void_the_others():
+    both = gb.Study(
+        variables={"x": STANDARD, "y": gb.Uniform(lower=1, upper=2)},
+        limit_states={"real": "x <= 3", "never": "y >= 0"},
+    )
+    result = gb.Form().run(both)
+    assert (result.status, result.system.beta) == ("ok", pytest.approx(3))
+
+
+def test_beta_is_negative_where_failure_is_likely():
+    likely = study("r >= s", r=gb.Normal(mean=2, std=1), s=gb.Normal(mean=4, std=1))
+    assert gb.Form().run(likely).system.beta == pytest.approx(-math.sqrt(2))
+    certain = gb.Form().run(study("x >= 100", x=STANDARD))
+    assert (certain.status, certain.system.pf, certain.warnings) == ("ok", 1, ())
+
+
+def test_unused_variables_are_named_and_change_nothing():
+    unused = {f"u{i}": gb.Lognormal(mean=[2e7, 1e-6][i % 2], cov=0.3) for i in range(6)}
+    r, s = gb.Normal(mean=150, std=20), gb.Normal(mean=100, std=10)
+    result = gb.Form().run(study("r >= s", r=r, s=s, **unused))
+    found = result.limit_states["g"]
+    assert found.beta == pytest.approx(2.2361, abs=1e-4)
+    assert found.partial_factors == pytest.approx({"r": 150 / 110, "s": 1.1})
+    assert "u0, u1, u2, u3, u4, u5" in result.warnings[-1]
+
+
+def test_the_system_of_independent_modes_is_their_union():
+    pair = gb.Study(
+        variables=dict.fromkeys("xy", STANDARD), limit_states={"a": "x <= 1", "b": "y <= 2"}
+    )
+    system = gb.Form().run(pair).system
+    assert system.pf == pytest.approx(1 - special.ndtr(1) * special.ndtr(2), rel=1e-4)
+    assert holds(system.check, system.pf)
+
+
+@pytest.mark.parametrize("side", [">=", "<="])
+def test_sorm_recovers_a_paraboloid(side):
+    result = gb.Sorm().run(
+        study(f"2.5 + 0.1*(x - y)^2 {side} (x + y)/sqrt(2)", x=STANDARD, y=STANDARD)
+    )
+    found = result.limit_states["g"]
+    tail = (lambda pf: pf) if side == ">=" else (lambda pf: 1 - pf)
+    assert tail(found.details["breitung"]) == pytest.approx(special.ndtr(-2.5) / 2**0.5, rel=1e-4)
+    assert tail(found.details["hohenbichler"]) == pytest.approx(4.2073e-3, rel=0.02)
+    assert tail(found.pf) == pytest.approx(4.2073e-3, rel=0.005)

@@ -1,0 +1,30 @@
+import pytest
+
+from geobeta.core.errors import InputError
+from geobeta.core.files import decode, read_text, write_atomically
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_text_reads_the_same_however_it_was_saved(encoding, ending):
+    text = 'title = "Mur de soutènement, 34°"\nseed = 1\n'
+    assert decode(text.replace("\n", ending).encode(encoding)) == text
+
+
+def test_a_file_past_the_limit_is_refused(tmp_path):
+    (tmp_path / "big").write_bytes(bytes(101))
+    with pytest.raises(InputError, match="larger than"):
+        read_text(tmp_path / "big", 100)
+
+
+def test_a_failed_write_leaves_the_earlier_file_and_no_litter(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    write_atomically(tmp_path / "results.json", "earlier")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError):
+        write_atomically(tmp_path / "results.json", "later")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
