@@ -58,7 +58,7 @@ def descend(
     values, weights = [], []
     while True:
         ranked = _ranked(level.margins, column)
-        inside = _next_subset(ranked)
+        inside = next_subset(ranked)
         final = (ranked[inside] < 0).all() or level.probability <= least_probability
         outside = slice(None) if final else ~inside
         values.append(ranked[outside])
@@ -66,7 +66,7 @@ def descend(
         kept.append(ranked < 0 if final else inside)
         if final:
             break
-        level, parent, reach = _grow_chains(margins, column, level, inside, reach, rng)
+        level, parent, reach = grow_chains(margins, column, level, inside, reach, rng)
         parents.append(parent)
     pf = level.probability * float(kept[-1].mean())
     cov = _cov(kept, parents) if pf else math.inf
@@ -74,7 +74,7 @@ def descend(
     return Descent(pf, cov, level, kept[-1], len(kept), curve)
 
 
-def _next_subset(ranked: Array) -> Mask:
+def next_subset(ranked: Array) -> Mask:
     """The lowest tenth, ties included; less on a plateau; only failures once there are enough."""
     rank = max(int(LEVEL_SHARE * len(ranked)), 1) - 1
     threshold = np.partition(ranked, rank)[rank]
@@ -84,7 +84,7 @@ def _next_subset(ranked: Array) -> Mask:
     return ranked < threshold if inside.mean() > 0.9 else inside
 
 
-def _grow_chains(
+def grow_chains(
     margins: Callable[[Array], Array],
     column: int,
     level: Level,
