@@ -73,8 +73,9 @@ class Evaluator:
         traceback: TracebackType | None,
     ) -> None:
         with ExitStack() as stack:
-            for part in filter(None, (self._store, self._cluster, self._pool)):
-                stack.callback(part.close)
+            for part in (self._store, self._cluster, self._pool):
+                if part is not None:
+                    stack.callback(part.close)
         self._store = None
 
     @property

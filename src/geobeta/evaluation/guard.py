@@ -36,6 +36,18 @@ def end_tree(pid: int) -> None:
             os.killpg(pid, signal.SIGKILL)
 
 
+def wait_or_end(process: "subprocess.Popen[bytes]", seconds: float | None) -> int | None:
+    """A child's return code; or None, if it had to be ended because its time was up."""
+    try:
+        return process.wait(seconds)
+    except subprocess.TimeoutExpired:
+        return None
+    finally:
+        if process.returncode is None:
+            end_tree(process.pid)
+            process.wait()
+
+
 def describe_exit(status: int) -> str:
     """How a process ended, from its return code."""
     with suppress(ValueError):
