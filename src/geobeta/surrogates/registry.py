@@ -1,37 +1,51 @@
 """Every surrogate that a study can name. A new one is one line here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from inspect import signature
-from typing import NamedTuple
-
-from geobeta.surrogates.approximation import Approximation
+from typing import Any, NamedTuple
 
 
 class Kind(NamedTuple):
-    """Where a surrogate's fitting function is, and the stopping rule that suits it.
+    """Where a surrogate's functions are, and the stopping rule that suits it.
 
-    The function takes a `Training`, and by keyword the settings that are its own.
+    `fit` takes a `Training` and returns an `Approximation`. `plan`, if any, gives the first runs:
+    from a suggested count, the numbers of random coordinates and of design variables, and a
+    generator, it returns standard normal points with a column for each; Φ maps a design column
+    onto its range. Both take by keyword the settings that are their own.
     """
 
-    function: str
+    fit: str
     stopping_rule: str
+    plan: str | None = None
 
     @property
-    def fit(self) -> Callable[..., Approximation]:
-        """The fitting function."""
-        module, name = self.function.split(":")
-        function: Callable[..., Approximation] = getattr(import_module(module), name)
-        return function
+    def keys(self) -> list[str]:
+        """The settings that are this surrogate's own."""
+        return [key for place in (self.fit, self.plan) if place for key in _keys(_load(place))]
 
-    @property
-    def keys(self) -> tuple[str, ...]:
-        """The settings that the fitting function takes."""
-        return tuple(signature(self.fit).parameters)[1:]
+
+def bind(place: str, settings: Mapping[str, object]) -> Callable[..., Any]:
+    """One of a kind's functions, with those of the settings that it takes."""
+    function = _load(place)
+    return partial(function, **{key: settings[key] for key in _keys(function) if key in settings})
+
+
+def _load(place: str) -> Callable[..., Any]:
+    module, name = place.split(":")
+    function: Callable[..., Any] = getattr(import_module(module), name)
+    return function
+
+
+def _keys(function: Callable[..., Any]) -> list[str]:
+    parameters = signature(function).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
 
 
 KINDS = {
     "pck": Kind("geobeta.surrogates.pc_kriging:fit_pc_kriging", "error"),
     "kriging": Kind("geobeta.surrogates.kriging:fit_kriging", "error"),
     "pce": Kind("geobeta.surrogates.chaos:fit_chaos", "error"),
+    "neural": Kind("geobeta.surrogates.neural:fit_neural", "stability"),
 }
