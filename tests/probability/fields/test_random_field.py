@@ -74,6 +74,17 @@ def test_an_element_larger_than_the_scale_takes_the_local_average(field):
     assert np.log(values).var() == pytest.approx(reduced, rel=0.06)
 
 
+@pytest.mark.parametrize("size", [0.5, 2, 8])
+def test_elements_of_a_rough_field_follow_the_variance_function_too(field, size):
+    rough = field(kernel="exponential", region={"depth": [0, 12]}, variance_kept=0.998)
+    draws = rough.scope(np.eye(rough.dimension)).fields["f"]
+    points = np.array([[0, 0], [6, 3], [size, 0.01]])
+    together, alone = (draws.shape.at(draws.coefficients, *points[:, :n]) for n in (2, 1))
+    assert together[:, :1] == pytest.approx(alone, rel=1e-12)
+    variance = ((alone - 10) ** 2).sum() / 4
+    assert variance == pytest.approx(vanmarcke("exponential", size / 4), rel=1e-3)
+
+
 @pytest.mark.parametrize("kernel", ["gaussian", "exponential", "matern"])
 @pytest.mark.parametrize("scale", [1e6, math.inf])
 def test_a_very_large_scale_gives_a_random_variable(field, kernel, scale):
@@ -84,11 +95,11 @@ def test_a_very_large_scale_gives_a_random_variable(field, kernel, scale):
     assert scope.column("average(f, 0, 0, 40, 12)") == pytest.approx(expected, rel=1e-4)
 
 
-@given(st.sampled_from(["gaussian", "matern"]), st.integers(0, 10**6))
+@given(st.sampled_from(["gaussian", "exponential", "matern"]), st.integers(0, 10**6))
 def test_a_points_value_depends_on_no_other_point_or_row(kernel, seed):
     rng = np.random.default_rng(seed)
     keys = {"distribution": "lognormal", "mean": 5, "cov": 0.3, "scale_of_fluctuation": [9, 2]}
-    region = {"x": [0, 30], "depth": [2, 9]}
+    region, keys["variance_kept"] = {"x": [0, 30], "depth": [2, 9]}, 0.9
     shape = lay_out(Field(**keys, kernel=kernel, region=region), Scope(), None).shape
     coefficients, (x, depth) = rng.standard_normal((5, shape.terms)), rng.uniform(0, 12, (2, 60))
     some = shape.at(coefficients[3:4], x[::7], depth[::7])

@@ -5,7 +5,7 @@ over pairs of points is ever formed.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -48,12 +48,11 @@ class Expansion:
         return product
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Basis:
     """Term n is the product of horizontal mode `across[n]` and vertical mode `down[n]`.
 
-    `shares` are the terms' shares of the variance over the rectangle, largest first. `steps`
-    cover the terms with a few blocks (first and last horizontal mode, count of vertical ones).
+    `shares` are the terms' shares of the variance over the rectangle, largest first.
     """
 
     horizontal: Modes
@@ -61,53 +60,88 @@ class Basis:
     across: Indices
     down: Indices
     shares: Array
-    counts: tuple[int, int]
-    steps: tuple[tuple[int, int, int], ...]
+
+    @cached_property
+    def counts(self) -> tuple[int, int]:
+        """How many horizontal and vertical modes the terms use."""
+        return int(self.across.max()) + 1, int(self.down.max()) + 1
+
+    def visible(self, size: Array | None) -> tuple[int, int]:
+        """The counts, less the modes that average out in all squares of these sides."""
+        across, down = self.counts
+        return self.horizontal.visible(across, size), self.vertical.visible(down, size)
 
     def at(self, x: Array, depth: Array, size: Array | None = None) -> "BasisAtPoints":
         """The modes at points, averaged over squares of side `size`."""
+        across, down = self.visible(size)
         return BasisAtPoints(
-            self,
-            self.horizontal.values(self.counts[0], x, size),
-            self.vertical.values(self.counts[1], depth, size),
+            self.horizontal.values(across, x, size),
+            self.vertical.values(down, depth, size),
+            _blocks(self, across, down),
         )
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Some terms as a matrix of vertical by horizontal modes, the latter from `first` on."""
+
+    first: int
+    shape: tuple[int, int]
+    terms: Indices
+    rows: Indices
+    columns: Indices
+
+
+@lru_cache(maxsize=256)
+def _blocks(basis: Basis, across: int, down: int) -> tuple[_Block, ...]:
+    """Cover the staircase of the terms; a new block starts where it has fallen to a third."""
+    terms = np.flatnonzero((basis.across < across) & (basis.down < down))
+    columns, rows, heights = basis.across[terms], basis.down[terms], np.zeros(across, np.intp)
+    np.maximum.at(heights, columns, rows + 1)
+    blocks, first = [], 0
+    while height := int(heights[first:].max(initial=0)):
+        end = int(np.flatnonzero(3 * heights >= height)[-1]) + 1
+        own = (first <= columns) & (columns < end)
+        shape = height, end - first
+        blocks.append(_Block(first, shape, terms[own], rows[own], columns[own] - first))
+        first = end
+    return tuple(blocks)
 
 
 @dataclass(frozen=True)
 class BasisAtPoints:
     """The horizontal and the vertical modes, points by modes."""
 
-    basis: Basis
     horizontal: Array
     vertical: Array
-
-    def terms(self, points: slice = slice(None)) -> Array:
-        """The terms, points by terms."""
-        across, down = self.basis.across, self.basis.down
-        return self.horizontal[points][:, across] * self.vertical[points][:, down]
+    blocks: tuple[_Block, ...]
 
     def scores(self, coefficients: Array) -> Array:
         """The field, rows by points."""
-        scores = np.empty((len(coefficients), len(self.horizontal)))
+        scores = np.zeros((len(coefficients), len(self.horizontal)))
         if len(coefficients) <= _FEW_ROWS:
             for row, own in zip(scores, coefficients, strict=True):
-                row[:] = self._one_row(own)
+                self._add_realisation(row, own)
             return scores
         stride = max(1, _NUMBERS_AT_ONCE // coefficients.shape[1])
         for start in range(0, scores.shape[1], stride):
             points = slice(start, start + stride)
-            np.matmul(coefficients, self.terms(points).T, out=scores[:, points])
+            np.matmul(coefficients, self._terms(points, coefficients.shape[1]), scores[:, points])
         return scores
 
-    def _one_row(self, coefficients: Array) -> Array:
-        basis, scores = self.basis, np.zeros(len(self.horizontal))
-        for first, last, height in basis.steps:
-            own = (first <= basis.across) & (basis.across < last)
-            block = np.zeros((height, last - first))
-            block[basis.down[own], basis.across[own] - first] = coefficients[own]
-            columns = self.vertical[:, :height] @ block
-            scores += np.einsum("pm,pm->p", columns, self.horizontal[:, first:last])
-        return scores
+    def _terms(self, points: slice, count: int) -> Array:
+        horizontal, vertical = self.horizontal[points].T.copy(), self.vertical[points].T.copy()
+        table = np.zeros((count, vertical.shape[1]))
+        for block in self.blocks:
+            table[block.terms] = horizontal[block.first + block.columns] * vertical[block.rows]
+        return table
+
+    def _add_realisation(self, scores: Array, coefficients: Array) -> None:
+        for block in self.blocks:
+            matrix, (height, width) = np.zeros(block.shape), block.shape
+            matrix[block.rows, block.columns] = coefficients[block.terms]
+            horizontal = self.horizontal[:, block.first : block.first + width]
+            scores += np.einsum("pm,pm->p", self.vertical[:, :height] @ matrix, horizontal)
 
 
 @lru_cache(maxsize=32)
@@ -124,9 +158,7 @@ def _decompose(expansion: Expansion) -> Basis:
     else:
         raise _too_many_terms(expansion.variance_kept, float(shares.sum()))
     needed = expansion.terms or int(np.searchsorted(shares.cumsum(), expansion.variance_kept)) + 1
-    across, down, shares = across[:needed], down[:needed], shares[:needed]
-    counts = int(across.max()) + 1, int(down.max()) + 1
-    return Basis(horizontal, vertical, across, down, shares, counts, _steps(across, down))
+    return Basis(horizontal, vertical, across[:needed], down[:needed], shares[:needed])
 
 
 def _largest_products(first: Array, second: Array, most: int) -> tuple[Indices, Indices, Array]:
@@ -137,19 +169,6 @@ def _largest_products(first: Array, second: Array, most: int) -> tuple[Indices, 
     products = first[across] * second[down]
     order = np.argsort(-products.astype(np.float32), kind="stable")[:most]
     return across[order], down[order], products[order]
-
-
-def _steps(across: Indices, down: Indices) -> tuple[tuple[int, int, int], ...]:
-    """Blocks under the staircase of the terms; a new one starts where it has fallen to a third."""
-    heights = np.zeros(across.max() + 1, np.intp)
-    np.maximum.at(heights, across, down + 1)
-    steps, first = [], 0
-    while first < len(heights):
-        height = int(heights[first:].max())
-        last = int(np.flatnonzero(3 * heights >= height)[-1]) + 1
-        steps.append((first, last, height))
-        first = last
-    return tuple(steps)
 
 
 def _too_many_terms(wanted: float, reached: float) -> InputError:

@@ -19,6 +19,7 @@ MOST_TERMS = 20_000
 _FREE_FREQUENCIES = 200
 _MOST_FREQUENCIES_MIXED = 1200
 _LEAST_SHARE = 1e-13
+_MOST_TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,18 @@ class Modes:
     phases: Array
     weights: Array
 
+    def visible(self, count: int, widths: Array | None) -> int:
+        """How many of the first `count` modes show in windows of these widths."""
+        if widths is None or self.weights.ndim > 1:
+            return count
+        turns = self.frequencies[:count] * (widths.min(initial=1e300) / (2 * np.pi))
+        return int(np.flatnonzero(turns < _MOST_TURNS).max(initial=0)) + 1
+
     def values(self, count: int, positions: Array, widths: Array | None = None) -> Array:
-        """The first modes (points by modes), each averaged over a window cut to the interval."""
+        """The first modes (points by modes), each averaged over a window cut to the interval.
+
+        A mode of one wave that turns many times within a window has averaged out, and is zero.
+        """
         start, end = self.interval
         if not self.frequencies.any():
             return np.ones((len(positions), 1))
@@ -46,6 +57,8 @@ class Modes:
         table = np.cos(np.outer((low + high - start - end) / 2, frequencies) + self.phases[waves])
         if widths is not None:
             table *= np.sinc(np.outer((high - low) / (2 * np.pi), frequencies))
+        if widths is not None and self.weights.ndim == 1:
+            table[:, 1:] *= np.outer(widths / (2 * np.pi), frequencies[1:]) < _MOST_TURNS
         if self.weights.ndim == 1:
             return np.asarray(table * self.weights[waves])
         return np.asarray(table @ self.weights[:, :count])

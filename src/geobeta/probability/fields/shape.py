@@ -42,7 +42,7 @@ class Realiser:
         """Values, rows by points. With `size`, the normal score is averaged over that square."""
         points = np.array(np.broadcast_arrays(x, depth, *([] if size is None else [size])), float)
         shape, points = points.shape[1:], points.reshape(len(points), -1)
-        modes = sum(self.expansion.basis.counts) if self.expansion else 1
+        modes = sum(self.expansion.basis.visible(size)) if self.expansion else 1
         stride = max(16, _NUMBERS_PER_CHUNK // (modes + len(self.sites)))
         values = np.empty((len(coefficients), points.shape[1]))
         for start in range(0, points.shape[1], stride):
