@@ -1,0 +1,168 @@
+"""The cheapest design that is safe enough."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from geobeta.analysis.auto import estimate_by_sampling
+from geobeta.analysis.first_order import first_order_exhibits
+from geobeta.analysis.form import Form
+from geobeta.analysis.monte_carlo import MonteCarlo
+from geobeta.analysis.problem import Problem
+from geobeta.analysis.result import Result
+from geobeta.analysis.sampled import Count, Cov
+from geobeta.analysis.subset import Subset
+from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis, pf_of
+from geobeta.core.arrays import Array
+from geobeta.core.errors import InputError
+from geobeta.design import optimum
+from geobeta.design.costing import Constraints, Costing, Expression, by_key, require_choice
+from geobeta.design.double_loop import ROUGH_COV, DoubleLoop, Effort, FormLoop, SampledLoop
+from geobeta.design.search import Found, Optimizer
+
+_DEFAULT_COV = 0.03
+_CHECK_COV = 0.02
+_LEAST_CHEAP_SAMPLES = 50_000
+_MOST_SAMPLES = 10**8
+_USUAL_MOST_SAMPLES = 10**7
+
+
+class Optimize(ReliabilityAnalysis):
+    """Minimise a cost over the design variables, keeping each β at or above its target."""
+
+    method: Literal["optimize"] = "optimize"
+    minimize: Expression
+    """Formula for the cost, taken with every variable at its mean."""
+    constraints: Constraints = ()
+    """Inequalities that the design must meet, with every variable at its mean."""
+    reliability: Literal["form", "monte-carlo", "subset"] = "form"
+    """How β is found for each design."""
+    optimizer: Optimizer = "sqp"
+    """Sequential quadratic programming, or the constrained (1+1) evolution strategy."""
+    samples: Count | None = None
+    """How many samples to draw; for subset simulation, at each level."""
+    target_cov: Cov | None = None
+    """The sampled Pf's coefficient of variation at the target, in place of `samples`."""
+    sampling_check: bool = True
+    """On a cheap model, check FORM's optimum for further design points and by sampling."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.target_beta in (None, {}) and self.target_pf in (None, {}):
+            fix = "Add target_beta or target_pf, such as target_beta = 3."
+            raise InputError("target_beta", "this is required but missing", fix)
+        if self.samples is not None and self.target_cov is not None:
+            raise InputError("target_cov", "samples is given as well", "Keep one of them.")
+        return self
+
+    @property
+    def finds_design(self) -> bool:
+        return True
+
+    def expressions(self) -> dict[str, str]:
+        return {"minimize": self.minimize, **by_key(self.constraints)}
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        require_choice(problem)
+        if self.reliability == "form":
+            return
+        effort, pf = self._efforts(problem)[-1], self._least_pf(problem)
+        if self.samples and effort.cov > 0.5:
+            wanted = Effort.of(effort.subset, pf, ROUGH_COV).size
+            cause = f"{self.samples:,} are too few to see a Pf of {pf:.2g}"
+            raise InputError("samples", cause, f"Give about {wanted:,}, or leave the key out.")
+        if not self.samples and effort.size > _MOST_SAMPLES:
+            cause = f"a Pf of {pf:.2g} takes {effort.size:.1e} samples for each design"
+            raise InputError("reliability", cause, "Use 'subset' or 'form'.")
+
+    def expected_calls(self, problem: Problem) -> int | None:
+        variables = len(problem.design_variables)
+        if self.surrogate:
+            return 50 + 10 * (problem.dimension + variables)
+        designs = 8 if self.optimizer == "sqp" else 200 * variables
+        if self.reliability == "form":
+            return designs * (4 * problem.dimension + 4 + variables) * len(problem.limit_states)
+        effort = self._efforts(problem)[-1]
+        return 4 * effort.size + round(designs * (variables + 1) * 15 / effort.cov**2)
+
+    def solve(self, problem: Problem) -> Result:
+        loop = self.loop(problem, problem.seed.spawn(1)[0])
+        found = self.search(loop, loop.pool.vector(problem.design))
+        return self.conclude(loop, found, self.assess(loop, found))
+
+    def solve_on_surrogate(self, problem: Problem) -> Result:
+        from geobeta.design.learning import optimize_on_surrogate
+
+        return optimize_on_surrogate(self, problem)
+
+    def loop(
+        self, problem: Problem, seed: np.random.SeedSequence, rough: bool = False
+    ) -> DoubleLoop:
+        """The double loop that these settings ask for, or a quick and `rough` one."""
+        costing = Costing(problem, self.minimize, list(by_key(self.constraints).values()))
+        targets, optimizer = self.targets(problem), "sqp" if rough else self.optimizer
+        if self.reliability == "form":
+            return FormLoop(costing, targets, optimizer)
+        efforts = self._efforts(problem)
+        return SampledLoop(costing, targets, optimizer, efforts[:1] if rough else efforts, seed)
+
+    def search(self, loop: DoubleLoop, start: Array) -> Found:
+        """The best design that a loop finds."""
+        if isinstance(loop, FormLoop) and loop.problem.cheap and self.sampling_check:
+            return loop.solve_warily(start)
+        return loop.solve(start)
+
+    def assess(self, loop: DoubleLoop, found: Found) -> Result:
+        """The reliability of the design found, with its check by sampling where there is one."""
+        if found.trial.obstacle or math.isnan(found.trial.cost):
+            return Result()
+        problem = loop.problem.at(loop.pool.named(found.trial.design))
+        if isinstance(loop, FormLoop) and not (problem.cheap and self.sampling_check):
+            nearest = loop.gauge.nearest(found.trial.design)
+            estimates, _ = Form().estimate(problem, nearest)
+            system = estimates.pop(SYSTEM)
+            exhibits = tuple(first_order_exhibits(problem, estimates, nearest))
+            summary = "The design was not checked by sampling."
+            return Result(summary=summary, limit_states=estimates, system=system, exhibits=exhibits)
+        with problem.verifying():
+            if isinstance(loop, FormLoop):
+                return Form().solve(problem).replace(summary="Sampling then checked the design.")
+            if problem.cheap:
+                check = estimate_by_sampling(problem, _CHECK_COV)
+            else:
+                method = Subset if self.reliability == "subset" else MonteCarlo
+                check = method(samples=self._efforts(problem)[-1].size).solve(problem)
+        return optimum.with_search_estimates(check, loop.targets, found.trial)
+
+    def conclude(self, loop: DoubleLoop, found: Found, assessed: Result) -> Result:
+        """The result, with its verdict in words."""
+        optimizer = {"sqp": "Sequential quadratic programming", "cma-es": "(1+1)-CMA-ES"}
+        inner = "FORM"
+        if isinstance(loop, SampledLoop):
+            size = f"{loop.efforts[-1].size:,} samples"
+            subset = self.reliability == "subset"
+            inner = f"subset simulation, {size} a level" if subset else f"Monte Carlo, {size}"
+        outer = optimizer[self.optimizer]
+        if loop.pool.combinations > 1 and not loop.enumerates:
+            outer += " with branch and bound"
+        elif loop.pool.discrete:
+            outer = "A walk from the cheapest design upwards"
+        method = f"{outer} tried {len(loop.path):,} designs, each by {inner}."
+        return optimum.describe(loop, found, assessed, method)
+
+    def _least_pf(self, problem: Problem) -> float:
+        return min(pf_of(max(self.targets(problem).values())), 0.5)
+
+    def _efforts(self, problem: Problem) -> list[Effort]:
+        """A rough sample to find the way, where that saves much, and then the full one."""
+        subset, pf = self.reliability == "subset", self._least_pf(problem)
+        cheap = problem.cheap or self.surrogate is not None
+        rough = Effort.of(subset, pf, ROUGH_COV)
+        full = Effort.of(subset, pf, self.target_cov or _DEFAULT_COV, self.samples)
+        if not (self.samples or self.target_cov):
+            size = min(max(full.size, _LEAST_CHEAP_SAMPLES), max(_USUAL_MOST_SAMPLES, rough.size))
+            full = Effort.of(subset, pf, _DEFAULT_COV, size) if cheap else rough
+        return [rough, full] if full.size > 3 * rough.size else [full]
