@@ -45,6 +45,11 @@ def check_names(study: "Study") -> None:
             fix = "Pair two variables, or two fields."
             raise InputError(f"correlation.pairs.{index}", "a field is paired with a variable", fix)
     _check_at(study)
+    for kind, settings in study.surrogates.items():
+        try:
+            settings.check(kind)
+        except InputError as error:
+            raise error.under(f"surrogates.{kind}") from None
 
 
 def name_warnings(study: "Study") -> list[str]:

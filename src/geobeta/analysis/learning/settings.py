@@ -1,7 +1,59 @@
 """Settings of a surrogate."""
 
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from geobeta.core.errors import InputError
 from geobeta.core.settings import Settings
+from geobeta.surrogates.registry import KINDS
 
 
-class Surrogate(Settings):
-    """How a surrogate is learnt."""
+class Learning(Settings):
+    """The keys that every surrogate takes."""
+
+    max_calls: Annotated[int, Field(ge=8, le=10**5)] | None = None
+    """The most runs that one analysis may make, verification included."""
+    initial_calls: Annotated[int, Field(ge=4, le=10**5)] | None = None
+    """The runs of the first plan."""
+    batch: Annotated[int, Field(ge=1, le=256)] | None = None
+    """The runs added in each step; raise it to the number of workers."""
+    verification_calls: Annotated[int, Field(ge=0, le=10**4)] = 40
+    """The most fresh runs that check an answer."""
+    learning_function: Literal["integrated", "u", "fbr"] = "integrated"
+    """How the next runs are chosen."""
+    stopping_rule: Literal["error", "u", "stability", "bootstrap", "none"] | None = None
+    """When learning ends."""
+    tolerance: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The relative error that the stopping rule allows."""
+    stable_calls: Annotated[int, Field(ge=1)] = 10
+    """For the rule `stability`: over how many runs Pf must have kept still."""
+    estimator: Literal["subset", "monte-carlo"] = "subset"
+    """How Pf is estimated, and candidates are drawn, while learning."""
+    candidates: Annotated[int, Field(ge=200, le=10**9)] | None = None
+    """How many candidates are drawn in each step; for subset simulation, at each level."""
+    transform: Literal["auto", "none"] = "auto"
+    """Whether an output may be learnt as its logarithm, reciprocal or inverse hyperbolic sine."""
+
+
+class Surrogate(Learning):
+    """How a surrogate is learnt and verified. Every key has a default."""
+
+    degree: Annotated[int, Field(ge=1, le=30)] | None = None
+    """For `pce` and `pck`: the greatest degree to try."""
+    q_norm: Annotated[float, Field(gt=0, le=1)] | None = None
+    """For `pce` and `pck`: the hyperbolic truncation; by default 0.6 and 1 are both tried."""
+    trend: Literal["optimal", "sequential"] | None = None
+    """For `pck`: keep the best number of the chaos' terms, or all of them."""
+
+    def own_keys(self) -> dict[str, object]:
+        """The keys that were given and that belong to some kinds of surrogate only."""
+        keys = (key for key in type(self).model_fields if key not in Learning.model_fields)
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
+    def check(self, kind: str) -> None:
+        """Refuse a key that would have no effect on this kind of surrogate."""
+        for key in self.own_keys():
+            if key not in KINDS[kind].keys:
+                takers = ", ".join(name for name, each in KINDS.items() if key in each.keys)
+                raise InputError(key, f"'{kind}' has no such key", f"It belongs to: {takers}.")

@@ -1,0 +1,170 @@
+"""The coordinates in which a surrogate is fitted.
+
+They are the physical inputs that the model reads, and so a run stays valid when a COV, a limit or
+the design changes.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from geobeta.analysis.problem import Problem
+from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.core.errors import InputError
+from geobeta.core.formulas import names_in
+from geobeta.core.scope import Scope
+from geobeta.probability.marginals import LognormalLaw, Marginal, Truncated, normal_quadrature
+from geobeta.surrogates.approximation import Measure
+
+_DESIGNS_SAMPLED = 16
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The variables and design variables that are read, and the number of terms of each field."""
+
+    names: tuple[str, ...]
+    fields: tuple[tuple[str, int], ...]
+
+    @classmethod
+    def of(cls, problem: Problem, formulas: Iterable[str]) -> "Inputs":
+        """What the model reads; with no model, what these formulas do."""
+        space, read = problem.space, problem.model_inputs
+        if problem.model is None:
+            read = frozenset().union(*map(names_in, formulas))
+        read = space.reference.sources(read)
+        read |= {name for name in space.middle if _moves_fields(problem, name, read)}
+        terms = space.fields.terms if space.fields else {}
+        return cls(
+            tuple(name for name in (*space.variables, *space.middle) if name in read),
+            tuple((name, count) for name, count in terms.items() if name in read),
+        )
+
+    def table(self, scope: Scope) -> Array:
+        """Their values, rows by inputs."""
+        columns = [scope.column(name)[None] for name in self.names]
+        blocks = [scope.fields[name].coefficients[:, :count].T for name, count in self.fields]
+        return np.vstack([np.empty((0, scope.rows)), *columns, *blocks]).T
+
+    def coordinates(self, problem: Problem) -> Indices:
+        """The standard normal coordinates that belong to them."""
+        groups, every = problem.space.groups, np.arange(problem.dimension)
+        names = [name for name in (*self.names, *dict(self.fields)) if name in groups]
+        return np.concatenate([every[:0], *(every[groups[name]] for name in names)])
+
+
+def _moves_fields(problem: Problem, name: str, read: frozenset[str]) -> bool:
+    """Whether a field that is read depends on this design variable."""
+    space = problem.space
+    if space.fields is None:
+        return False
+    origin, ends = np.zeros((1, problem.dimension)), problem.design_variables[name].bounds
+    try:
+        low, high = (space.scope(origin, {**space.middle, name: end}).fields for end in ends)
+    except InputError:
+        return True
+    fields = read.intersection(low)
+    return any(not np.array_equal(low[f].coefficients, high[f].coefficients) for f in fields)
+
+
+def designs_at(problem: Problem, scores: Array) -> dict[str, Array]:
+    """The designs to which Φ maps scores (rows by design variables)."""
+    designs = {}
+    for (name, variable), column in zip(problem.design_variables.items(), scores.T, strict=True):
+        lower, upper = variable.bounds
+        designs[name] = lower + (upper - lower) * special.ndtr(column)
+        if variable.values:
+            values = np.array(variable.values)
+            designs[name] = values[np.abs(designs[name][:, None] - values).argmin(axis=1)]
+    return designs
+
+
+class Features:
+    """The inputs that vary, each with zero mean and unit variance; a lognormal one in logarithms.
+
+    With `spanned` they cover every design within the bounds, and otherwise the problem's own.
+    """
+
+    def __init__(self, problem: Problem, inputs: Inputs, spanned: bool) -> None:
+        self.inputs = inputs
+        designs = _laws_by_design(problem, spanned)
+        rules = [_rule(problem, name, designs, spanned) for name in inputs.names]
+        self._lowest = np.array([rule.nodes.min() for rule in rules])
+        self._highest = np.array([rule.nodes.max() for rule in rules])
+        self._logged = [
+            column
+            for column, name in enumerate(inputs.names)
+            if all(_is_lognormal(laws.get(name)) for laws in designs) and self._lowest[column] > 0
+        ]
+        terms = sum(count for _, count in inputs.fields)
+        self._centres, self._scales = np.zeros(len(rules) + terms), np.ones(len(rules) + terms)
+        varying = np.flatnonzero(self._highest > self._lowest).tolist()
+        self.measures = [self._standardise(column, rules[column]) for column in varying]
+        self.measures += [None] * terms
+        self._varying = [*varying, *range(len(rules), len(rules) + terms)]
+        self.owners = [inputs.names[column] for column in varying]
+        self.owners += [name for name, count in inputs.fields for _ in range(count)]
+        self.signature = np.concatenate([self._centres, self._scales, self._lowest]).tobytes()
+
+    def _standardise(self, column: int, rule: Measure) -> Measure | None:
+        nodes = np.log(rule.nodes) if column in self._logged else rule.nodes
+        centre, width = rule.weights @ nodes, np.ptp(nodes)
+        scale = width * np.sqrt(rule.weights @ ((nodes - centre) / width) ** 2) or width
+        self._centres[column], self._scales[column] = centre, scale
+        return Measure((nodes - centre) / scale, rule.weights)
+
+    def within(self, table: Array) -> Mask:
+        """Which rows of inputs could occur, and so are worth learning from."""
+        values, slack = table[:, : len(self._lowest)], 1e-9 * (self._highest - self._lowest)
+        return np.all((values >= self._lowest - slack) & (values <= self._highest + slack), axis=1)
+
+    def of_table(self, table: Array) -> Array:
+        """The features of rows of inputs, which are overwritten."""
+        for column in self._logged:
+            np.log(np.maximum(table[:, column], 1e-300), out=table[:, column])
+        table -= self._centres
+        table /= self._scales
+        if not self._varying:
+            return np.zeros((len(table), 1))
+        return table if len(self._varying) == table.shape[1] else table[:, self._varying]
+
+    def of(self, scope: Scope) -> Array:
+        """The features of a scope's rows."""
+        return self.of_table(self.inputs.table(scope))
+
+
+def _is_lognormal(law: Marginal | None) -> bool:
+    return isinstance(law.parent if isinstance(law, Truncated) else law, LognormalLaw)
+
+
+def _laws_by_design(problem: Problem, spanned: bool) -> list[Mapping[str, Marginal]]:
+    """The variables' laws at the problem's design; if spanned, at designs all over the range."""
+    space = problem.space
+    if not (spanned and space.steering):
+        return [space.joint(problem.design).laws]
+    levels = special.ndtri(np.linspace(0, 1, _DESIGNS_SAMPLED))
+    scores = np.random.default_rng(0).permuted(np.tile(levels, (len(space.middle), 1)), axis=1)
+    scores = np.vstack([scores.T, np.outer(levels[[0, -1]], np.ones(len(space.middle)))])
+    designs, found = designs_at(problem, scores), [space.joint(space.middle).laws]
+    for row in range(len(scores)):
+        try:
+            found.append(space.joint({name: designs[name][row] for name in designs}).laws)
+        except InputError:
+            continue
+    return list(found)
+
+
+def _rule(
+    problem: Problem, name: str, designs: list[Mapping[str, Marginal]], spanned: bool
+) -> Measure:
+    """The law of one input, pooled over the designs."""
+    if name in problem.design_variables:
+        nodes, weights = np.polynomial.legendre.leggauss(40)
+        bounds = problem.design_variables[name].bounds if spanned else [problem.design[name]] * 2
+        nodes = np.interp([-1, *nodes, 1], [-1, 1], bounds)
+        return Measure(nodes, np.pad(weights / 2, 1))
+    scores, weights = normal_quadrature(641 if len(designs) == 1 else 41)
+    nodes = np.concatenate([laws[name].from_normal(scores) for laws in designs])
+    return Measure(nodes, np.tile(weights, len(designs)) / len(designs))

@@ -1,0 +1,178 @@
+"""Active learning of limit states: estimate, choose, run and refit, until a rule says stop."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from geobeta.analysis.learning.choosing import LEARNING_FUNCTIONS, farthest, shell
+from geobeta.analysis.learning.emulator import Emulator
+from geobeta.analysis.learning.exhibits import Step
+from geobeta.analysis.learning.outputs import settle_outputs
+from geobeta.analysis.learning.pools import LEAST_PF, Pool, plain_pool, subset_pool
+from geobeta.analysis.learning.stopping import MINOR_SHARE, RULES, Standing
+from geobeta.analysis.learning.trainer import FEW_INPUTS, Design, Trainer
+from geobeta.analysis.learning.verdict import Verdict
+from geobeta.analysis.learning.verification import Verification
+from geobeta.analysis.problem import Problem
+from geobeta.analysis.targets import beta_of
+from geobeta.core.arrays import Array
+from geobeta.surrogates.registry import KINDS
+
+Targets = Mapping[str, float] | None
+_CANDIDATES = 1500
+_MOST_PLAIN = 10**7
+_HIDDEN_SHARE = 0.01
+_RADII = (2.5, 6.0)
+
+
+class Learner(Trainer):
+    """A trainer that chooses its own runs.
+
+    A `design` other than the problem's needs `designs=True`. `targets` gives Pf by limit state:
+    one that is clearly far from its target is not refined further.
+    """
+
+    def __init__(
+        self, problem: Problem, kind: str, designs: bool = False, formulas: Iterable[str] = ()
+    ) -> None:
+        super().__init__(problem, kind, designs, formulas)
+        self.rule = self.settings.stopping_rule or KINDS[kind].stopping_rule
+        loosened = 2 if self.rule == "error" and self.size > FEW_INPUTS else 1
+        self.tolerance = self.settings.tolerance or loosened * RULES[self.rule].tolerance
+        self.history: list[Step] = []
+        self._latest: tuple[object, Emulator, dict[str, Standing]] | None = None
+
+    def pool(self, name: str, design: Design, emulator: Emulator, fineness: int = 1) -> Pool:
+        """Candidates for one limit state, which also estimate its Pf."""
+        statement, size = self.truth.limit_states[name], self.settings.candidates
+        believe = partial(self.believe, statement, design=design, emulator=emulator)
+        dimension, rng = self.truth.dimension, self.rng(f"pool {fineness}")
+        if self.settings.estimator == "monte-carlo":
+            return plain_pool(believe, dimension, size, min(_MOST_PLAIN, 10**9 // dimension), rng)
+        size = min(fineness * (size or _CANDIDATES), max(_CANDIDATES, 2 * 10**6 // dimension))
+        return subset_pool(believe, dimension, size, rng)
+
+    def standings(self, design: Design = None) -> dict[str, Standing]:
+        """How well each limit state's Pf is known now."""
+        place, emulator, latest = self.at(design), self.emulator, self._latest
+        if latest and latest[0] != place:
+            latest = None
+        if latest and latest[1] is emulator:
+            return latest[2]
+        pools = {name: self.pool(name, design, emulator) for name in self.truth.limit_states}
+        floor = max(LEAST_PF, MINOR_SHARE * max(pool.pf() for pool in pools.values()))
+        found = {}
+        for name, pool in pools.items():
+            statement, changes = self.truth.limit_states[name], []
+            if latest and self.rule == "stability":
+                before = self.believe(statement, pool.points, design, latest[1]).scores() < 0
+                change = abs(pool.pf() - pool.weights @ before) / max(pool.pf(), floor)
+                added = len(emulator.used) - len(latest[1].used)
+                changes = [*latest[2][name].changes, (added, change)]
+            fits = map(emulator.quantity, emulator.terms_of([statement]))
+            fit_error = max((each.relative_error() for each in fits), default=0.0)
+            found[name] = Standing(pool, floor, fit_error, changes)
+        self._latest = (place, emulator, found)
+        self.history.append(
+            Step(self.runs, {name: (each.pf, *each.bounds) for name, each in found.items()})
+        )
+        return found
+
+    def _unsettled(self, design: Design, targets: Targets) -> list[str]:
+        """The limit states for which the stopping rule does not hold, the worst first."""
+        measures = {
+            name: RULES[self.rule].measure(standing, self.settings.stable_calls)
+            for name, standing in self.standings(design).items()
+            if not standing.is_clear_of((targets or {}).get(name))
+        }
+        unsettled = [name for name in measures if not measures[name] <= self.tolerance]
+        return sorted(unsettled, key=lambda name: -measures[name])
+
+    def _near_limits(self, names: Sequence[str], count: int, design: Design) -> list[Array]:
+        choose, standings = LEARNING_FUNCTIONS[self.settings.learning_function], self.standings
+        shares = [len(part) for part in np.array_split(np.arange(count), max(len(names), 1))]
+        return [
+            choose(standings(design)[name].pool, share, self.rng("choice"))
+            for name, share in zip(names, shares, strict=False)
+            if share
+        ]
+
+    def unexplored(self, count: int, design: Design) -> Array:
+        """Points that seem safe, far from every run, out to where a failure would still matter."""
+        problem, standings = self.truth, self.standings(design)
+        coordinates = self.inputs.coordinates(problem)
+        if not len(coordinates):
+            return np.empty((0, problem.dimension))
+        least = _HIDDEN_SHARE * max(max(each.reference for each in standings.values()), LEAST_PF)
+        radius = float(np.clip(beta_of(least), *_RADII))
+        points = shell(problem.dimension, coordinates, radius, self.rng("shell"))
+        inputs = problem.space.scope(points, self.at(design))
+        safe = np.flatnonzero((self.emulator.respond(inputs).margins >= 0).any(axis=1))
+        rows = safe if len(safe) >= count else np.arange(len(points))
+        features = self.task.features.of(inputs)[rows]
+        return points[rows[farthest(features, self.emulator.points, count)]]
+
+    def refine(
+        self, design: Design = None, steps: int | None = None, targets: Targets = None
+    ) -> bool:
+        """Learn until the stopping rule holds, and say whether it does."""
+        self.begin()
+        while unsettled := self._unsettled(design, targets):
+            if self.exhausted or steps == 0:
+                return False
+            pf = self.standings(design)[unsettled[0]].pf
+            self.truth.progress.say(f"learning: Pf of {unsettled[0]} about {pf:.2g}")
+            self.run(np.vstack(self._near_limits(unsettled, self.batch, design)), design)
+            steps = steps and steps - 1
+        return True
+
+    def _confirm(self, design: Design, targets: Targets) -> None:
+        """One more batch after the rule first holds: half at the limits, half exploring."""
+        standings = self.standings(design)
+        names = [n for n, each in standings.items() if not each.is_clear_of((targets or {}).get(n))]
+        names.sort(key=lambda name: -standings[name].pf)
+        count = min(8, self.room)
+        near = self._near_limits(names, count // 2, design)
+        points = np.vstack([*near, self.unexplored(count - sum(map(len, near)), design)])
+        if len(points):
+            self.run(points, design)
+        self.experience.explored = True
+
+    def settle(self, design: Design = None, targets: Targets = None) -> Verdict:
+        """Learn and verify; after a failed check, learn from it and go on while runs remain."""
+        self.begin()
+        space = self.truth.space
+        question = (
+            self._setting,
+            repr((space.variables, space.correlation, self.at(design), targets)),
+        )
+        earlier: Verdict | None = self.experience.verdicts.get((question, self.runs))
+        if earlier is not None:
+            return earlier.repeated()
+        settled, failed_checks = self.refine(design, None, targets), 0
+        if settled and not (self.experience.explored or self.exhausted or self.rule == "none"):
+            self._confirm(design, targets)
+            settled = self.refine(design, None, targets)
+        while True:
+            self.truth.progress.say("verifying the surrogate")
+            check = Verification(self, design, targets or {}, may_resume=settled)
+            if not check.resumes:
+                break
+            self.adopt(check.batches, check.calls)
+            settled, failed_checks = self.refine(design, None, targets), failed_checks + 1
+        verdict = check.verdict(settled, failed_checks)
+        self.experience.verdicts[question, self.runs] = verdict
+        return verdict
+
+    def settle_outputs(
+        self,
+        formulas: Sequence[str],
+        draw: Callable[[int], Array] | None = None,
+        allowed: Sequence[float] | None = None,
+    ) -> Verdict:
+        """Learn and verify formulas wherever `draw(count)` puts points, by default the prior.
+
+        `allowed` is each one's root mean square error; by default a share of its scatter.
+        """
+        return settle_outputs(self, formulas, draw, allowed)

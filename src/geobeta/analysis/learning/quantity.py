@@ -1,0 +1,179 @@
+"""One learnt quantity: its transform, its fit, and how far that fit has proved trustworthy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Mask
+from geobeta.surrogates.approximation import Approximation, Training, root_mean_square
+
+_GROWTH_BETWEEN_SEARCHES = 1.3
+_GAIN_WORTH_A_TRANSFORM = 2.0
+_HEAVY_TAIL = 8.0
+_SURPRISES_KEPT = 12
+_GREATEST_SURPRISE = 4.0
+_RESOLUTION = 1e-7
+_FARTHEST = 1e6
+
+
+@dataclass(frozen=True)
+class Transform:
+    """A monotonic map of values to the scale on which they are learnt. `unit` may be negative."""
+
+    name: Literal["none", "logarithm", "reciprocal", "asinh"] = "none"
+    unit: float = 1.0
+
+    def forward(self, values: Array) -> Array:
+        """From values to the learnt scale."""
+        ratio = values / self.unit
+        if self.name == "logarithm":
+            return np.log(ratio)
+        if self.name == "reciprocal":
+            return -1 / ratio
+        return np.arcsinh(ratio) if self.name == "asinh" else ratio
+
+    def inverse(self, learnt: Array) -> Array:
+        """Back to values. A reciprocal that has passed zero stands for a huge value."""
+        if self.name == "none":
+            return self.unit * learnt
+        if self.name == "reciprocal":
+            return self.unit / np.maximum(-learnt, 1 / _FARTHEST)
+        bounded = np.clip(learnt, -60, 60)
+        return self.unit * (np.exp(bounded) if self.name == "logarithm" else np.sinh(bounded))
+
+    def log_slope(self, values: Array) -> Array:
+        """ln |d forward/d value|, but for a constant."""
+        ratio = values / self.unit
+        if self.name == "asinh":
+            return -np.log(np.hypot(1, ratio))
+        power = {"none": 0, "logarithm": 1, "reciprocal": 2}[self.name]
+        return -power * np.log(ratio) if power else np.zeros(len(values))
+
+
+class _Unknown(Approximation):
+    """What can be said from fewer than three values: next to nothing."""
+
+    def __init__(self, values: Array) -> None:
+        self._level = float(values.mean()) if len(values) else 0.0
+        self.residuals, self.description = values - self._level, "too few runs with values"
+
+    def predict(self, points: Array) -> Array:
+        return np.full(len(points), self._level)
+
+    def predict_with_error(self, points: Array) -> tuple[Array, Array]:
+        return self.predict(points), np.full(len(points), 1e3)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A fit to `values`. Predictions and errors are on the learnt scale.
+
+    `surprises` are the errors, in standard errors, made at the latest runs before they were
+    learnt. Where they are larger than they should be, all errors are scaled up to match.
+    """
+
+    approximation: Approximation
+    transform: Transform
+    values: Array
+    surprises: Array
+    searched_at: int
+
+    @property
+    def distrust(self) -> float:
+        """The factor on the fit's own errors."""
+        return max(1.0, root_mean_square(self.surprises)) if len(self.surprises) else 1.0
+
+    @property
+    def noise(self) -> float:
+        """The scatter that no further run would explain."""
+        return self.distrust * self.approximation.noise
+
+    def predict_with_error(self, points: Array) -> tuple[Array, Array]:
+        """The best guess and its standard error, noise aside."""
+        mean, error = self.approximation.predict_with_error(points)
+        return mean, self.distrust * np.maximum(error, _RESOLUTION)
+
+    def left_out(self) -> Array:
+        """Each run's value as predicted without it."""
+        learnt = self.transform.forward(self.values)
+        return self.transform.inverse(learnt - self.approximation.residuals)
+
+    def relative_error(self) -> float:
+        """The cross-validated mean square error over the variance, on the learnt scale."""
+        if len(self.values) < 3:
+            return np.inf
+        variance = self.transform.forward(self.values).var()
+        return float(np.mean(self.approximation.residuals**2) / variance) if variance else 0.0
+
+
+def fit_quantity(
+    fit: Callable[[Training], Approximation],
+    training: Training,
+    transforms: Literal["none", "signed", "all"],
+    earlier: Quantity | None = None,
+) -> Quantity:
+    """Fit values, of which the first may be those of an `earlier` fit.
+
+    The transform is chosen, and the fit searched from scratch, whenever the runs have grown by
+    three tenths. In between, the earlier fit is the start. "signed" rules out the transforms that
+    cannot cross zero.
+    """
+    values = training.values
+    size = float(np.median(np.abs(values)) or np.abs(values).max() or 1) if len(values) else 1.0
+    plain = Transform("none", size)
+    if len(values) < 3:
+        return Quantity(_Unknown(values / size), plain, values, np.empty(0), 0)
+    if earlier is None or not earlier.searched_at:
+        surprises = np.empty(0)
+    else:
+        new = np.arange(len(values)) >= len(earlier.values)
+        fits = np.isfinite(_forward(earlier.transform, values))
+        surprises = _surprises(earlier, training.points, values, new & fits)
+        if fits.all() and len(values) < _GROWTH_BETWEEN_SEARCHES * earlier.searched_at:
+            learnt = earlier.transform.forward(values)
+            found = fit(replace(training, values=learnt, previous=earlier.approximation))
+            return replace(earlier, approximation=found, values=values, surprises=surprises)
+    best, most = None, -np.inf
+    for transform in [plain, *_alternatives(values, size, transforms)]:
+        found = fit(replace(training, values=transform.forward(values)))
+        score = _log_score(found) + transform.log_slope(values).sum()
+        if best is not None and not score > most + _GAIN_WORTH_A_TRANSFORM:
+            break
+        best, most = Quantity(found, transform, values, surprises, len(values)), score
+    assert best is not None
+    return best
+
+
+def _forward(transform: Transform, values: Array) -> Array:
+    """The learnt scale, with NaN for a value of a sign that the transform cannot give."""
+    if transform.name in ("logarithm", "reciprocal"):
+        values = np.where(values / transform.unit > 0, values, np.nan)
+    return transform.forward(values)
+
+
+def _alternatives(values: Array, size: float, transforms: str) -> list[Transform]:
+    """Ever stronger transforms; each is tried only if the one before was a gain."""
+    if transforms == "none" or not np.ptp(values):
+        return []
+    if transforms == "all" and ((values > 0).all() or (values < 0).all()):
+        unit = float(np.copysign(size, values[0]))
+        return [Transform("logarithm", unit), Transform("reciprocal", unit)]
+    return [Transform("asinh", size)] if np.abs(values).max() > _HEAVY_TAIL * size else []
+
+
+def _log_score(approximation: Approximation) -> float:
+    """The log density that the fit gave each value when that was left out."""
+    errors = np.maximum(approximation.residual_errors(), _RESOLUTION)
+    return float(-np.sum(np.log(errors) + (approximation.residuals / errors) ** 2 / 2))
+
+
+def _surprises(earlier: Quantity, points: Array, values: Array, new: Mask) -> Array:
+    if not new.any():
+        return earlier.surprises
+    mean, error = earlier.approximation.predict_with_error(points[new])
+    expected = np.maximum(np.hypot(error, earlier.approximation.noise), _RESOLUTION)
+    scores = np.abs(earlier.transform.forward(values[new]) - mean) / expected
+    kept = max(_SURPRISES_KEPT, len(scores))
+    return np.concatenate([earlier.surprises, np.minimum(scores, _GREATEST_SURPRISE)])[-kept:]

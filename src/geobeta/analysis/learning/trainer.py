@@ -1,0 +1,188 @@
+"""A surrogate's runs: making them within a budget, and sharing them across a study."""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geobeta.analysis.learning.batches import Batch, count_runs, run_with_retries
+from geobeta.analysis.learning.belief import Belief
+from geobeta.analysis.learning.choosing import first_plan, stretched
+from geobeta.analysis.learning.emulator import Emulator, Task
+from geobeta.analysis.learning.features import Features, Inputs, designs_at
+from geobeta.analysis.learning.settings import Surrogate
+from geobeta.analysis.problem import Problem
+from geobeta.core.arrays import Array
+from geobeta.core.formulas import Value
+from geobeta.evaluation.job import fingerprint_of
+from geobeta.surrogates.registry import KINDS, bind
+
+FEW_INPUTS = 20
+Design = Mapping[str, Value] | None
+_FORESEEN = 1.3
+
+
+@dataclass
+class Experience:
+    """What outlives an analysis. `spanned` says that the runs cover the range of designs."""
+
+    batches: list[Batch] = field(default_factory=list)
+    spanned: bool = False
+    explored: bool = False
+    emulators: dict[object, Emulator] = field(default_factory=dict)
+    verdicts: dict[object, Any] = field(default_factory=dict)
+
+
+def _function_of(problem: Problem, inputs: Inputs) -> object:
+    """What two problems must have in common for the runs of one to be runs of the other."""
+    scope = problem.space.scope(np.zeros((1, problem.dimension)), problem.design)
+    if problem.model is not None:
+        return inputs, fingerprint_of(problem.model, scope.only(problem.model_inputs))
+    shapes = [draws.shape.fingerprint for draws in scope.fields.values()]
+    return inputs, repr((problem.limit_states, problem.space.definitions, shapes))
+
+
+class Trainer:
+    """Runs the true model for one analysis, and keeps the surrogate up to date.
+
+    With `designs`, the surrogate spans the design variables' ranges. `formulas` are what the
+    analysis reads besides the limit states.
+    """
+
+    def __init__(
+        self, problem: Problem, kind: str, designs: bool = False, formulas: Iterable[str] = ()
+    ) -> None:
+        self.kind, self.truth = kind, problem.with_stand_in(None)
+        self.settings = settings = problem.surrogates.get(kind, Surrogate())
+        formulas = tuple(formulas)
+        self.inputs = Inputs.of(problem, [*problem.limit_states.values(), *formulas])
+        key = (kind, settings.model_dump_json(), problem.study_seed)
+        key_of_runs = (*key, _function_of(problem, self.inputs))
+        self.experience: Experience = problem.shared.setdefault(key_of_runs, Experience())
+        self._spanning = designs and bool(problem.design_variables)
+        features = Features(problem, self.inputs, self._spanning or self.experience.spanned)
+        fit = bind(KINDS[kind].fit, settings.own_keys())
+        self.task = Task(self.truth, formulas, features, fit, settings.transform == "auto")
+        self.size = len(features.owners)
+        self._setting = (features.signature, self.task.statements, repr(problem.space.definitions))
+        self._emulator: Emulator | None = None
+        self._first_call = problem.tally.calls
+        self.budget = settings.max_calls or min(300 + 10 * self.size, 2500)
+        self.reserve = min(settings.verification_calls, self.budget // 4)
+        self.problem = problem.with_stand_in(lambda inputs: self.emulator.respond(inputs))
+        """The problem, answered by the latest fit."""
+
+    @property
+    def emulator(self) -> Emulator:
+        """The fit to all runs so far."""
+        batches, kept = self.experience.batches, self.experience.emulators
+        if self._emulator is None or len(self._emulator.batches) != len(batches):
+            self._emulator = Emulator(self.task, batches, kept.get(self._setting))
+            kept[self._setting] = self._emulator
+        return self._emulator
+
+    @property
+    def runs(self) -> int:
+        """How many runs the surrogate rests on."""
+        return int(self.emulator.used.sum()) if self.experience.batches else 0
+
+    @property
+    def calls_left(self) -> int:
+        """What remains of the budget."""
+        return self.budget - (self.truth.tally.calls - self._first_call)
+
+    @property
+    def room(self) -> int:
+        """How many more runs may be learnt from, so that some remain for verification."""
+        return self.calls_left - self.reserve
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether learning has used up its budget."""
+        return self.room <= 0
+
+    @property
+    def batch(self) -> int:
+        """The size of the next batch. It never depends on the workers, and nor do the results."""
+        usual = 4 * max(1, self.runs // 50 if self.size <= FEW_INPUTS else self.runs // 24)
+        return min(self.settings.batch or usual, self.room)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """Random numbers that depend only on the study's seed and on the runs so far."""
+        runs = count_runs(self.experience.batches)
+        return np.random.default_rng([self.truth.study_seed, zlib.crc32(purpose.encode()), runs])
+
+    def at(self, design: Design) -> dict[str, Value]:
+        """The problem's design, with these changes."""
+        return {**self.truth.design, **(design or {})}
+
+    def believe(
+        self, target: str, points: Array, design: Design = None, emulator: Emulator | None = None
+    ) -> Belief:
+        """What the surrogate makes of a limit state's statement, or of a formula."""
+        inputs = self.truth.space.scope(points, self.at(design))
+        return Belief(emulator or self.emulator, inputs, target)
+
+    def predict(self, formula: str, points: Array, design: Design = None) -> tuple[Array, Array]:
+        """The mean and the standard error of a formula, or of a statement's margin."""
+        belief = self.believe(formula, points, design)
+        return belief.mean, belief.total_error
+
+    def begin(self, wide: bool = True) -> None:
+        """Make the first runs, unless there are enough. A `wide` plan reaches into the tails."""
+        problem, rng = self.truth, self.rng("plan")
+        usual = max(10, min(2 * self.size, 30 + self.size // 2))
+        count = self.settings.initial_calls or (3 * usual // 2 if self._spanning else usual)
+        if 2 * self.runs >= count and (self.experience.spanned or not self._spanning):
+            return
+        designs, own = len(problem.design_variables) * self._spanning, KINDS[self.kind].plan
+        plan = bind(own, self.settings.own_keys()) if own else first_plan
+        scores = plan(min(count, self.room), problem.dimension, designs, rng)
+        if self.settings.max_calls is None:
+            self.budget += max(len(scores) - usual, 0)
+        points, design = np.split(scores[: self.room], [problem.dimension], axis=1)
+        if wide and not own:
+            points = stretched(points, len(self.inputs.coordinates(problem)))
+        self.experience.spanned |= self._spanning
+        self.run(points, self._buildable(design) if designs else None)
+
+    def _buildable(self, scores: Array) -> dict[str, Array]:
+        """Designs at these scores; one that cannot be built is drawn anew, a few times."""
+        scores, rng = scores.copy(), self.rng("designs")
+        for row in scores:
+            for _ in range(10):
+                design = designs_at(self.truth, row[None])
+                if not self.truth.obstacle({name: float(design[name][0]) for name in design}):
+                    break
+                row[:] = rng.standard_normal(len(row))
+        return designs_at(self.truth, scores)
+
+    def run(self, points: Array, design: Design = None) -> None:
+        """Run the true model at standard normal points, and learn from that."""
+        self.experience.batches += self._run(points, design, self.room, checking=False)
+
+    def check(self, points: Array, design: Design = None) -> list[Batch]:
+        """Run the true model to verify the surrogate, which does not learn from it."""
+        return self._run(points, design, self.calls_left, checking=True)
+
+    def adopt(self, checks: Sequence[Batch], calls: int) -> None:
+        """Learn from the runs of a failed check. Its `calls` then count as learning."""
+        self.experience.batches += checks
+        self.truth.tally.verification_calls -= calls
+
+    def _run(self, points: Array, design: Design, room: int, checking: bool) -> list[Batch]:
+        self.truth.progress.expect(len(points) + self.reserve * (not checking))
+        foreseen = np.zeros(len(points), bool)
+        if self.experience.batches and self.emulator.lost.any():
+            foreseen = self.believe("0", points, design).answer_scores() < _FORESEEN
+        return run_with_retries(
+            self.truth,
+            points,
+            self.at(design),
+            foreseen,
+            room - len(points),
+            self.rng("retry"),
+            checking,
+        )

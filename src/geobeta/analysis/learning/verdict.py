@@ -1,0 +1,164 @@
+"""What learning and verification found, and how that changes a result."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from geobeta.analysis.learning.batches import Batch, count_runs
+from geobeta.analysis.learning.exhibits import Step, fit_exhibits, learning_chart
+from geobeta.analysis.learning.trainer import Trainer
+from geobeta.analysis.result import Reliability, Result
+from geobeta.analysis.targets import SYSTEM, beta_of
+from geobeta.core.exhibits import Exhibit, Table
+
+_MISMATCH = 3.0
+
+
+class Factors(NamedTuple):
+    """On the surrogate's Pf: the best one, and the ends of its 95 % interval."""
+
+    low: float
+    best: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`factors` and `ceilings` (upper bounds of Pf) are by limit state and `system`.
+
+    `unresolved` names those whose Pf is too small to have been learnt. `errors` holds the root
+    mean square error that fresh runs showed for each formula.
+    """
+
+    converged: bool
+    summary: str
+    warnings: tuple[str, ...]
+    details: Mapping[str, Any]
+    exhibits: tuple[Exhibit, ...]
+    factors: Mapping[str, Factors] = field(default_factory=dict)
+    ceilings: Mapping[str, float] = field(default_factory=dict)
+    unresolved: tuple[str, ...] = ()
+    errors: Mapping[str, float] = field(default_factory=dict)
+
+    def with_estimates(
+        self,
+        factors: Mapping[str, Factors],
+        ceilings: Mapping[str, float],
+        unresolved: Sequence[str],
+        history: Sequence[Step],
+    ) -> "Verdict":
+        """The verdict with what is known of each Pf."""
+        learnt = {name: each for name, each in factors.items() if name not in unresolved}
+        rows = [(name, each.best, each.low, each.high) for name, each in learnt.items()]
+        caption = "The factor that verification puts on the surrogate's Pf, and its 95 % interval."
+        table = Table("Correction", ["limit state", "factor", "from", "to"], rows, caption)
+        notes = [
+            f"The surrogate shows only that the Pf of '{name}' is below {ceilings[name]:.1g}; "
+            "any smaller figure is an extrapolation."
+            for name in unresolved
+            if name != SYSTEM
+        ]
+        return replace(
+            self,
+            warnings=(*self.warnings, *notes),
+            details={**self.details, "correction": {n: each.best for n, each in learnt.items()}},
+            exhibits=(*learning_chart(history), *self.exhibits, *[table] * bool(rows)),
+            factors=factors,
+            ceilings=ceilings,
+            unresolved=tuple(unresolved),
+        )
+
+    def repeated(self) -> "Verdict":
+        """The verdict for a later analysis that asks the same question."""
+        return replace(self, summary=f"{self.summary} Those runs were made by an earlier analysis.")
+
+    def apply(self, result: Result) -> Result:
+        """A result found on the surrogate, corrected, with its intervals widened."""
+        found = {**result.limit_states, **({SYSTEM: result.system} if result.system else {})}
+        corrected = {name: self._corrected(name, each) for name, each in found.items()}
+        missed = [
+            f"Sampling found failures of '{name}' that the learning had not; they are unverified."
+            for name, each in found.items()
+            if name != SYSTEM and self._was_missed(name, each.check or each)
+        ]
+        sound = self.converged and not missed
+        return result.replace(
+            status="not-converged" if result.status == "ok" and not sound else result.status,
+            summary=f"{result.summary} {self.summary}".strip(),
+            warnings=(*self.warnings, *missed, *result.warnings),
+            system=corrected.pop(SYSTEM, None),
+            limit_states=corrected,
+            details={**result.details, "surrogate": dict(self.details)},
+            exhibits=(*result.exhibits, *self.exhibits),
+        )
+
+    def _was_missed(self, name: str, found: Reliability) -> bool:
+        least = found.pf_interval[0] if found.pf_interval else 0.0
+        return least > _MISMATCH * self.ceilings.get(name, math.inf)
+
+    def _corrected(self, name: str, found: Reliability) -> Reliability:
+        """A sampled Pf takes the factor. One from a design point stays, and gains an interval."""
+        if name not in self.factors:
+            return found
+        low, best, high = self.factors[name]
+        changes: dict[str, Any] = {"check": found.check and self._corrected(name, found.check)}
+        if found.pf_interval is None:
+            lower, upper = found.pf * min(low, 1), found.pf * max(high, 1)
+        else:
+            lower, upper = found.pf_interval[0] * low, found.pf_interval[1] * high
+            pf = min(found.pf * best, 1.0)
+            changes |= {"pf": pf, "beta": beta_of(pf)}
+        if name in self.unresolved:
+            lower, upper = 0.0, max(upper, self.ceilings[name])
+        elif not self.converged:
+            upper = max(upper, self.ceilings[name])
+        if not math.isnan(found.pf):
+            changes["pf_interval"] = (min(lower, 1.0), min(upper, 1.0))
+        return found.model_copy(update=changes)
+
+
+def make_verdict(
+    trainer: Trainer,
+    checks: Sequence[Batch],
+    settled: bool,
+    faults: Sequence[str],
+    failed_checks: int,
+) -> Verdict:
+    """The account of the learning, which converged if its rule held and its last check passed."""
+    emulator, key = trainer.emulator, f"surrogates.{trainer.kind}"
+    checked, warnings = count_runs(checks), []
+    if not settled:
+        warnings.append(
+            f"The surrogate had not converged when its budget of {trainer.budget} calls ran out. "
+            f"Raise {key}.max_calls, or try another surrogate."
+        )
+    if faults:
+        warnings.append(f"The surrogate failed its check: {'; '.join(faults)}.")
+    if not checked:
+        warnings.append("The surrogate was not verified on the true model.")
+    if isolated := sum(int(batch.isolated.sum()) for batch in (*emulator.batches, *checks)):
+        warnings.append(
+            f"{isolated} unanswered run(s) were isolated: the model answered right beside them, "
+            "and those answers were used instead."
+        )
+    summary = f"The surrogate ({trainer.kind}) learnt from {trainer.runs} runs"
+    summary += f", and {checked} more checked it." if checked else "."
+    if failed_checks:
+        summary += f" Learning resumed after {failed_checks} failed check(s)."
+    fits = {
+        term: {
+            "fit": (each := emulator.quantity(term)).approximation.description,
+            "transform": each.transform.name,
+            "cross_validation_error": each.relative_error(),
+        }
+        for term in emulator.terms
+    }
+    details = {
+        "kind": trainer.kind,
+        "training_runs": trainer.runs,
+        "failed_checks": failed_checks,
+        "learnt": fits,
+    }
+    exhibits = tuple(fit_exhibits(emulator, checks))
+    return Verdict(settled and not faults, summary, tuple(warnings), details, exhibits)

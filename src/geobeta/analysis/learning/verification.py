@@ -1,0 +1,180 @@
+"""Checking a surrogate's Pf on fresh runs: first far and wide, then where it is likeliest wrong."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geobeta.analysis.learning.batches import Batch
+from geobeta.analysis.learning.belief import Belief
+from geobeta.analysis.learning.correction import Band, Correction
+from geobeta.analysis.learning.emulator import Emulator
+from geobeta.analysis.learning.stopping import Standing
+from geobeta.analysis.learning.trainer import Design
+from geobeta.analysis.learning.verdict import Factors, Verdict, make_verdict
+from geobeta.analysis.targets import SYSTEM
+from geobeta.core.arrays import Array
+
+if TYPE_CHECKING:
+    from geobeta.analysis.learning.learner import Learner
+
+_FINENESS = 4
+_LEAST_TOLERANCE = 0.05
+_LEAST_FOR_A_LIMIT = 5
+_SURE = 3.0
+_WORST_ERROR = 0.35
+
+
+class Verification:
+    """Makes the runs. `faults` says why the check failed, and `resumes` that learning can go on."""
+
+    def __init__(
+        self, learner: "Learner", design: Design, targets: Mapping[str, float], may_resume: bool
+    ) -> None:
+        self.learner, self.design = learner, design
+        self.standings = dict(learner.standings(design))
+        self.batches: list[Batch] = []
+        self.calls, self.faults = 0, list[str]()
+        self.corrections: dict[str, Correction] = {}
+        self._targets, self._may_resume = targets, may_resume and learner.rule != "none"
+        self._refitted: dict[str, Standing] = {}
+        self._tolerance = max(learner.tolerance * (learner.rule == "error"), _LEAST_TOLERANCE)
+        allowed = min(learner.settings.verification_calls, learner.calls_left)
+        names = self._worth_correcting()
+        spread = allowed // (3 if learner.size <= 6 else 5) if names else allowed // 2
+        self._look_elsewhere(spread)
+        if not self.resumes:
+            self._correct(names, min(allowed - self.calls, learner.calls_left))
+
+    @property
+    def resumes(self) -> bool:
+        """Whether the check failed, and enough runs remain to learn on and check again."""
+        return bool(self.faults) and self._may_resume and self.learner.room >= 0
+
+    def _worth_correcting(self) -> list[str]:
+        """The limit states that matter, the likeliest first. Their pools are drawn finer."""
+        names = [name for name, each in self.standings.items() if each.pf >= each.floor]
+        for name in names:
+            pool = self.learner.pool(name, self.design, self.learner.emulator, _FINENESS)
+            self.standings[name] = Standing(pool, self.standings[name].floor, 0.0, ())
+        names = [name for name in names if self.standings[name].pf]
+        return sorted(names, key=lambda name: -self.standings[name].pf)
+
+    def _run(self, points: Array) -> list[Batch]:
+        batches = self.learner.check(points, self.design)
+        self.batches += batches
+        self.calls += len(points)
+        return batches
+
+    def _compare(self, batch: Batch, name: str) -> tuple[Belief, Array]:
+        """The surrogate's view of a batch's runs that count, and their true margins."""
+        rows, limit_states = np.flatnonzero(batch.counted), self.learner.truth.limit_states
+        belief = Belief(self.learner.emulator, batch.inputs.take(rows), limit_states[name])
+        margins = batch.response.margins[rows, list(limit_states).index(name)]
+        return belief, np.where(batch.lost[rows], np.nan, margins)
+
+    def _look_elsewhere(self, count: int) -> None:
+        """Run far from all other runs, and see whether knowing that would change the answer."""
+        learner = self.learner
+        if not count or not len(points := learner.unexplored(count, self.design)):
+            return
+        batches = self._run(points)
+        refit = Emulator(learner.task, [*learner.emulator.batches, *batches], learner.emulator)
+        for name, standing in self.standings.items():
+            pool = learner.pool(name, self.design, refit)
+            self._refitted[name] = anew = Standing(pool, standing.floor, 0.0, ())
+            if anew.is_clear_of(self._targets.get(name)):
+                continue
+            before = pool.weights @ (standing.pool.believe(pool.points).scores() < 0)
+            allowed = max(self._tolerance, standing.error)
+            if abs(anew.pf - before) > allowed * anew.reference or anew.error > 2 * allowed:
+                self.faults.append(f"runs in unexplored places put the Pf of '{name}' in doubt")
+            elif any(self._fails_unforeseen(batch, name) for batch in batches):
+                self.faults.append(f"'{name}' failed in a run that the surrogate held to be safe")
+
+    def _fails_unforeseen(self, batch: Batch, name: str) -> bool:
+        belief, margins = self._compare(batch, name)
+        return bool((~(margins >= 0) & (belief.scores(with_noise=True) > _SURE)).any())
+
+    def _correct(self, names: list[str], allowed: int) -> None:
+        """Spend half the runs; and the other half only where the first leaves a doubt."""
+        names = names[: allowed // _LEAST_FOR_A_LIMIT]
+        bands = {name: Band.of(self.standings[name].pool) for name in names}
+        effects: dict[str, list[float]] = {name: [] for name in names}
+        for stage in range(2):
+            share = allowed // max(len(names), 1)
+            count = share if stage or share < 4 * _LEAST_FOR_A_LIMIT else share // 2
+            for name in names if count else ():
+                rng = self.learner.rng(f"check {name} {stage}")
+                points = bands[name].draw(count, rng)[: self.learner.calls_left]
+                for batch in self._run(points) if len(points) else ():
+                    effects[name] += bands[name].effects(*self._compare(batch, name)).tolist()
+                allowed -= len(points)
+                self.corrections[name] = Correction.of(effects[name])
+            names = [name for name in names if self._error(name) > self._tolerance / 10]
+        for name, correction in self.corrections.items():
+            self._judge(name, correction, bands[name], len(effects[name]))
+
+    def _error(self, name: str) -> float:
+        """The 95 % error of the corrected Pf, with half of what the surrogate itself expects."""
+        correction, expected = self.corrections[name], self.standings[name].error
+        return float(np.linalg.norm([correction.error, expected / 2, (correction.factor - 1) / 3]))
+
+    def _judge(self, name: str, correction: Correction, band: Band, runs: int) -> None:
+        """A correction may be as large and as uncertain as the surrogate foresaw, within reason."""
+        if (
+            self.standings[name].is_clear_of(self._targets.get(name))
+            and 0.7 < correction.factor < 1.4
+        ):
+            return
+        foreseen = 2 * band.slope / np.sqrt(max(runs, 1))
+        allowed = min(max(self._tolerance, 1.5 * foreseen), _WORST_ERROR)
+        by_noise = min(np.expm1(band.slope**2 / 2), _WORST_ERROR)
+        off = abs(correction.factor - 1) - correction.error - by_noise
+        if not correction.error <= allowed or off > self._tolerance:
+            self.faults.append(
+                f"near the limit of '{name}', runs differ too much from the surrogate"
+            )
+
+    def _factors(self, name: str, trusted: bool) -> Factors:
+        standing = self.standings[name]
+        if not standing.pf:
+            return Factors(0.0, 1.0, 1.0)
+        low, high = (bound / standing.pf for bound in standing.bounds)
+        best = 1.0
+        if name in self.corrections and np.isfinite(error := self._error(name)):
+            best = float(np.clip(self.corrections[name].factor, 0.1, 10))
+            near = (max(best - error, 0.0), best + error)
+            low, high = near if trusted else (min(low, near[0]), max(high, near[1]))
+        if not trusted and name in self._refitted:
+            lower, upper = self._refitted[name].bounds
+            low, high = min(low, lower / standing.pf), max(high, upper / standing.pf)
+        return Factors(low * _surely_answered(standing), best, high)
+
+    def verdict(self, settled: bool, failed_checks: int) -> Verdict:
+        """The outcome, given whether the stopping rule held and how many checks failed before."""
+        trusted = settled and not self.faults
+        factors = {name: self._factors(name, trusted) for name in self.standings}
+        shares = np.array([each.pf for each in self.standings.values()])
+        shares = shares / shares.sum() if shares.any() else np.full(len(shares), 1 / len(shares))
+        factors[SYSTEM] = Factors(*(shares @ np.array(list(factors.values()))).tolist())
+        ceilings = {
+            name: max(each.bounds[1], each.pool.resolution)
+            if trusted or name not in self._refitted
+            else max(each.bounds[1], self._refitted[name].bounds[1], each.pool.resolution)
+            for name, each in self.standings.items()
+        }
+        unresolved = [n for n, each in self.standings.items() if each.pf < each.pool.resolution]
+        ceilings[SYSTEM] = min(sum(ceilings.values()), 1.0)
+        unresolved += [SYSTEM] * (len(unresolved) == len(self.standings))
+        verdict = make_verdict(self.learner, self.batches, settled, self.faults, failed_checks)
+        return verdict.with_estimates(factors, ceilings, unresolved, self.learner.history)
+
+
+def _surely_answered(standing: Standing) -> float:
+    """Of the failures that the surrogate takes for answered runs, the share that surely are."""
+    pool = standing.pool
+    failed = pool.scores < 0
+    scores, weights = pool.believe(pool.points[failed]).answer_scores(), pool.weights[failed]
+    answered = weights @ (scores > 0)
+    return float(weights @ (scores > 2) / answered) if answered else 0.0
