@@ -172,13 +172,10 @@ def _result(equivalent: Equivalent, uniform_runs: int) -> Result:
     model, runs = equivalent.model, equivalent.runs
     fitted = [*model.limit_states]
     fitted += [SYSTEM] if len(fitted) == len(model.problem.limit_states) else []
-    estimates = {
-        name: equivalent.estimate(name).model_copy(update={"check": runs.counted[name]})
-        for name in fitted
-    }
+    estimates = {name: equivalent.estimate(name) for name in fitted}
     doubts = tuple(_doubts(equivalent))
     for name, estimate in estimates.items():
-        if _contradicted(estimate):
+        if _contradicted(estimate, runs.counted[name]):
             reason = f"The fitted Pf of '{name}', {estimate.pf:.2g}, disagrees with the runs."
             result = _counted(runs, reason)
             return result.replace(warnings=(*result.warnings, *doubts))
@@ -188,7 +185,12 @@ def _result(equivalent: Equivalent, uniform_runs: int) -> Result:
         f"{uniform_runs} uniform runs. The equivalent {model.field} is {_family(equivalent)}, "
         f"with mean {mean:.4g} and standard deviation {std:.3g}."
     )
-    found = runs.counted | estimates
+    found = runs.counted | {
+        name: estimate.model_copy(update={"check": runs.counted[name]})
+        if _well_counted(runs.counted[name])
+        else estimate
+        for name, estimate in estimates.items()
+    }
     return Result(
         summary=summary,
         warnings=(*doubts, *_limit_state_doubts(runs, estimates)),
@@ -201,9 +203,14 @@ def _result(equivalent: Equivalent, uniform_runs: int) -> Result:
     )
 
 
-def _contradicted(estimate: Reliability) -> bool:
-    assert estimate.pf_interval and estimate.check and estimate.check.pf_interval
-    (low, high), (least, most) = estimate.pf_interval, estimate.check.pf_interval
+def _well_counted(counted: Reliability) -> bool:
+    failed, samples = counted.details["failures"], counted.details["samples"]
+    return bool(min(failed, samples - failed) >= _FEW_FAILURES)
+
+
+def _contradicted(estimate: Reliability, counted: Reliability) -> bool:
+    assert estimate.pf_interval and counted.pf_interval
+    (low, high), (least, most) = estimate.pf_interval, counted.pf_interval
     return high < least or low > most
 
 
@@ -258,7 +265,7 @@ def _doubts(equivalent: Equivalent) -> Iterator[str]:
     if equivalent.goodness[1] > _KOLMOGOROV_AT_ONE_PER_CENT:
         yield (
             f"The equivalent '{model.field}' departs from its fitted distribution (Lilliefors' "
-            "test, at 1 %). Trust Pf only where the direct count under `check` bears it out."
+            "test, at 1 %). Trust Pf only where the direct count of failures bears it out."
         )
 
 
@@ -270,7 +277,7 @@ def _limit_state_doubts(runs: FieldRuns, estimates: dict[str, Reliability]) -> I
         if name not in estimates:
             yield f"'{name}' rests on other outputs: its Pf and the system's are direct counts."
             yield from unseen_warnings({name: counted})
-        elif min(failed, runs.samples - failed) < _FEW_FAILURES:
+        elif not _well_counted(counted):
             yield (
                 f"The tail is extrapolated for '{name}': {failed:,} of {runs.samples:,} field runs "
                 "failed. Pf and its interval assume that the fitted distribution holds that far "

@@ -74,7 +74,7 @@ def lay_out(field: Field, known: Scope, domain: Domain | None) -> RandomField:
     extent = extent_of(field, known, domain)
     law, formulas = _point_law(field, known, extent)
     trend = law.trend(np.array([known.number(formula) for formula in formulas]))
-    warnings = list(field.data.summary().warnings) if isinstance(field.data, SiteData) else []
+    warnings = field.data_warnings()
     if not trend.scatters:
         return RandomField(Realiser(extent, law), formulas, trend, None, tuple(warnings))
     expansion = _expansion(field, known, extent)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 
 from geobeta.core.errors import InputError
-from geobeta.core.quantities import NonNegative, Quantity, Range
+from geobeta.core.quantities import NonNegative, Positive, Quantity, Range
 from geobeta.core.scope import Scope
 from geobeta.core.settings import Settings
 from geobeta.probability.distributions import Distribution
@@ -31,9 +31,7 @@ class Region(Settings):
 class Field(Distribution):
     """A property that varies over the section. Its distribution is that of any one point."""
 
-    data: tuple[_Finite, ...] | SiteData | None = None
-    """Values, or a site file, from which the distribution is taken, as for a variable."""
-    bandwidth: Quantity | None = None
+    bandwidth: Positive | None = None
     """Deviation of the Gaussian kernel of a `kde`."""
     scale_of_fluctuation: tuple[_Scale, _Scale]
     """[horizontal, vertical] in m, or one number for both: the integral of the correlation."""
@@ -66,6 +64,11 @@ class Field(Distribution):
             raise InputError("", f"{len(given)} numbers are given", fix)
         return given
 
+    @pydantic.field_validator("measurements", mode="before")
+    @classmethod
+    def _from_a_site_file(cls, given: Any) -> Any:
+        return SiteData(**given) if isinstance(given, dict) else given
+
     @pydantic.model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.terms is not None and "variance_kept" in self.model_fields_set:
@@ -80,19 +83,19 @@ class Field(Distribution):
         return self
 
     def law_keys(self) -> dict[str, Any]:
-        """The keys that state the distribution of one point, with a site file's figures read."""
-        names = (*Distribution.model_fields, "data", "bandwidth")
+        """The keys that state the distribution of one point, with any `data` read into numbers."""
+        names = (*Distribution.model_fields, "bandwidth")
         keys = {key: value for key in names if (value := getattr(self, key)) is not None}
-        if not isinstance(self.data, SiteData):
+        if self.data is None:
             return keys
-        try:
-            summary = keys.pop("data").summary()
-        except InputError as error:
-            raise error.under("data") from None
+        stated, measured = distribution_of(keys), self.measured()
+        del keys["data"]
         if self.distribution == "kde":
-            return keys | {"data": tuple(summary.readings.values.tolist())}
-        scatter = {"std": summary.variable_std} if self.cov is None else {}
-        return {"mean": summary.mean} | scatter | keys
+            spread = stated._stated_std(measured.mean, Scope()) / measured.std
+            values = measured.mean + (measured.readings.values - measured.mean) * spread
+            return keys | {"data": tuple(values.tolist())}
+        scatter = {"std": measured.variable_std} if self.cov is None else {}
+        return {"mean": measured.mean} | scatter | keys
 
     def at_one_point(self) -> Distribution:
         """The distribution at the start of the trend."""
