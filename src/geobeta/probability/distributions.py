@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, FiniteFloat, model_validator
 
 from geobeta.core.errors import InputError
 from geobeta.core.quantities import NonNegative, Positive, Quantity, Range
@@ -13,8 +13,17 @@ from geobeta.core.scope import Scope
 from geobeta.core.settings import Registry, Settings
 from geobeta.probability import marginals
 from geobeta.probability.marginals import Marginal
+from geobeta.site.data import SiteData
+from geobeta.site.summary import Summary, summary_of
 
 _Bound = Annotated[float | str, Range(at_least=-math.inf, at_most=math.inf)]
+
+
+def _site_data(given: object) -> object:
+    return SiteData(**given) if isinstance(given, dict) else given
+
+
+Measurements = Annotated[tuple[FiniteFloat, ...] | SiteData, BeforeValidator(_site_data)]
 
 
 class Distribution(Settings):
@@ -31,6 +40,8 @@ class Distribution(Settings):
     """No value lies below this."""
     upper: _Bound | None = None
     """No value lies above this."""
+    data: Measurements | None = None
+    """Measured values, or a site-investigation file; they give the mean and scatter left out."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -41,7 +52,29 @@ class Distribution(Settings):
             self.marginal(Scope())
         return self
 
+    def measured(self) -> Summary:
+        """The statistics of `data`."""
+        if not isinstance(self.data, SiteData):
+            return summary_of(self.data or ())
+        try:
+            return self.data.summary()
+        except InputError as error:
+            raise error.under("data") from None
+
+    def data_warnings(self) -> list[str]:
+        """What may bias the figures that are taken from `data`."""
+        if self.data is None or (self.distribution == "kde" and isinstance(self.data, tuple)):
+            return []
+        stated = "The scatter is as stated, so the uncertainty of the data's mean is not added."
+        return [*self.measured().warnings, *[stated] * ((self.std, self.cov) != (None, None))]
+
     def _require_keys(self) -> None:
+        if self.data is not None:
+            least = 2 if self.std is None and self.cov is None else 1
+            if len(set(self.measured().readings.values)) < least:
+                fix = "Add more, or give std or cov."
+                raise InputError("data", "there are too few different values", fix)
+            return
         if self.mean is None:
             raise InputError("mean", "this is required but missing", "Add it.")
         if self.std is None and self.cov is None:
@@ -56,9 +89,13 @@ class Distribution(Settings):
 
     def stated_mean(self, scope: Scope) -> float:
         """The mean before truncation, which a deterministic run uses."""
+        if self.mean is None and self.data is not None:
+            return self.measured().mean
         return self._number("mean", scope)
 
     def _stated_std(self, mean: float, scope: Scope) -> float:
+        if self.std is None and self.cov is None:
+            return self.measured().variable_std
         if self.cov is None:
             return self._number("std", scope)
         cov = self._number("cov", scope)
@@ -173,7 +210,7 @@ class Exponential(Distribution):
             super()._require_keys()
 
     def _stated_std(self, mean: float, scope: Scope) -> float:
-        if self.std is not None or self.cov is not None:
+        if (self.std, self.cov, self.data) != (None, None, None):
             return super()._stated_std(mean, scope)
         if mean <= 0:
             raise Range(above=0).refusal("mean", f"{mean:g}")
@@ -189,20 +226,20 @@ class Uniform(Distribution):
     distribution: Literal["uniform"] = "uniform"
 
     def _require_keys(self) -> None:
-        if (self.mean, self.std, self.cov) != (None, None, None):
+        if (self.mean, self.std, self.cov, self.data) != (None, None, None, None):
             super()._require_keys()
         elif self.lower in (None, -math.inf) or self.upper in (None, math.inf):
             key = "lower" if self.lower in (None, -math.inf) else "upper"
             raise InputError(key, "this bound is missing", "Give both, or mean with std or cov.")
 
     def stated_mean(self, scope: Scope) -> float:
-        if self.mean is not None:
+        if self.mean is not None or self.data is not None:
             return super().stated_mean(scope)
         return (self._number("lower", scope) + self._number("upper", scope)) / 2
 
     def marginal(self, scope: Scope) -> Marginal:
         lower, upper = self._number("lower", scope), self._number("upper", scope)
-        if self.mean is None and lower < upper:
+        if self.mean is None and self.data is None and lower < upper:
             return marginals.UniformLaw(lower, upper)
         return super().marginal(scope)
 
@@ -234,11 +271,14 @@ class Beta(Distribution):
 
 
 class Kde(Distribution):
-    """A kernel density estimate, which follows the data's own shape."""
+    """A kernel density estimate, which follows the data's own shape.
+
+    Values from a file are spread about their mean, to carry the uncertainty of that mean.
+    """
 
     distribution: Literal["kde"] = "kde"
-    data: tuple[Annotated[float, Field(allow_inf_nan=False)], ...]
-    """The measured values."""
+    data: Measurements
+    """The measured values, or a site-investigation file."""
     bandwidth: Positive | None = None
     """Deviation of the Gaussian kernel; by Silverman's rule unless given."""
 
@@ -246,20 +286,20 @@ class Kde(Distribution):
         for key in ("mean", "std", "cov"):
             if getattr(self, key) is not None:
                 raise InputError(key, "a kde takes this from its data", "Remove it.")
-        if len(set(self.data)) < 2:
+        if len(set(self.measured().readings.values)) < 2:
             raise InputError("data", "there are fewer than two different values", "Add more.")
 
-    def stated_mean(self, scope: Scope) -> float:
-        return float(np.mean(self.data))
-
     def _stated_std(self, mean: float, scope: Scope) -> float:
-        return float(np.std(self.data, ddof=1))
+        measured = self.measured()
+        return measured.variable_std if isinstance(self.data, SiteData) else measured.std
 
     def _law(self, mean: float, std: float, scope: Scope) -> Marginal:
-        first, third = np.quantile(self.data, [0.25, 0.75])
+        measured = self.measured()
+        values = mean + (measured.readings.values - mean) * (std / measured.std)
+        first, third = np.quantile(values, [0.25, 0.75])
         spread = min(std, float(third - first) / 1.34) or std
-        silverman = 0.9 * spread * len(self.data) ** -0.2
-        return _kernel_law(self.data, self._number("bandwidth", scope, silverman))
+        silverman = 0.9 * spread * len(values) ** -0.2
+        return _kernel_law(tuple(values), self._number("bandwidth", scope, silverman))
 
 
 @lru_cache(maxsize=32)

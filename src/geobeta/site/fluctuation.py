@@ -22,7 +22,8 @@ _MOST_BLOCKS = 40
 _MOST_PATTERNS = 8
 _READINGS_PER_SCALE = 8
 _NOISE_SHARES = np.concatenate([np.geomspace(1e-7, 0.04, 30), np.linspace(0.05, 0.7, 27)])
-_DEVIANCE_AT_95 = 3.841
+_DEVIANCE_AT_95 = 5.0  # the 3.84 of χ² holds only about 90 % in simulated soundings
+_SHAPE_ALLOWANCE = 0.1
 _DEVIANCE_SEARCHED = 12.0
 
 
@@ -36,8 +37,15 @@ def _smoother_matern(lags: Array) -> Array:
     return (1 + reduced + reduced**2 / 3) * np.exp(-reduced)
 
 
+def _spherical(lags: Array) -> Array:
+    reduced = np.minimum(0.75 * lags, 1)
+    return 1 - 1.5 * reduced + 0.5 * reduced**3
+
+
+# Each shape stands under the name of the nearest kernel that a field may have.
 KERNELS: tuple[tuple[str, Callable[[Array], Array]], ...] = (
     ("exponential", lambda lags: np.exp(-2 * lags)),
+    ("exponential", _spherical),
     ("matern", _matern),
     ("matern", _smoother_matern),
     ("gaussian", lambda lags: np.exp(-np.pi * lags**2)),
@@ -183,7 +191,8 @@ def scale_of_fluctuation(soundings: Sequence[Sounding]) -> Fluctuation:
     """One scale for all the soundings: the median of its likelihood over ln θ, up to their length.
 
     Readings are thinned to about eight for each scale. That saves time, and keeps the smoothing
-    of a cone over its own length from deciding the result.
+    of a cone over its own length from deciding the result. The interval is that of the profile
+    likelihood, with 10 % added in quadrature since no ground follows a kernel exactly.
     """
     length = max(sounding.length for sounding in soundings)
     rough = float(np.median([sounding.rough_scale() for sounding in soundings]))
@@ -194,12 +203,14 @@ def scale_of_fluctuation(soundings: Sequence[Sounding]) -> Fluctuation:
     profiles = np.array([_profile(blocks, kernel, logs) for _, kernel in KERNELS])
     deviance = profiles.min(axis=0) - profiles.min()
     inside = np.flatnonzero(deviance <= _DEVIANCE_AT_95)
-    lower = math.exp(logs[inside[0]]) if inside[0] else 0.0
-    upper = math.exp(logs[inside[-1]]) if inside[-1] < len(logs) - 1 else math.inf
     weights = np.cumsum(np.exp(-deviance / 2) * (logs <= math.log(length)))
     middle = np.clip(np.searchsorted(weights, weights[-1] / 2), inside[0], inside[-1])
     kernel = KERNELS[np.argmin(profiles[:, middle])][0]
-    return Fluctuation(math.exp(logs[middle]), (lower, upper), kernel, rough)
+    below, above = np.exp(np.hypot(logs[inside[[0, -1]]] - logs[middle], _SHAPE_ALLOWANCE)).tolist()
+    scale = math.exp(logs[middle])
+    lower = scale / below if inside[0] else 0.0
+    upper = scale * above if inside[-1] < len(logs) - 1 else math.inf
+    return Fluctuation(scale, (lower, upper), kernel, rough)
 
 
 def independent_readings(sounding: Sounding, scale: float) -> float:

@@ -68,7 +68,7 @@ def _column(info: Sequence[str], void: float, cells: Sequence[str]) -> Column:
 
 
 def _measurement(header: Header, number: int) -> float:
-    value, unit, *_ = (*_numbered(header, "MEASUREMENTVAR").get(number, ()), "", "")
+    value, unit, *_ = (*_numbered(header, "MEASUREMENTVAR").get(number, []), "", "")
     known = conversion(unit)
     return abs(plain_number(value)) * (known.factor if known else 1)
 

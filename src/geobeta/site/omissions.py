@@ -29,7 +29,7 @@ def with_refusals(group: Group, numbers: Numbers) -> Numbers:
     """SPT values in which a blank that other headings show to be a refusal is a lower bound."""
     evidence = [group.cells(f"ISPT_{name}") for name in ("MAIN", "NPEN", "REP", "REM")]
     values, kinds = numbers.values.copy(), numbers.kinds.copy()
-    for row in np.flatnonzero(np.isnan(values)):
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         values[row] = _blows_at_refusal(*(cells[row] for cells in evidence))
         kinds[row] = kinds[row] if np.isnan(values[row]) else Kind.ABOVE
     return replace(numbers, values=values, kinds=kinds)

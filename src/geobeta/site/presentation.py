@@ -156,7 +156,7 @@ def _autocorrelation(summary: Summary, scale: float, kernel: str) -> Chart:
     sounding = max(summary.soundings, key=lambda each: each.length)
     count = round(min(3 * scale, sounding.length / 2) / sounding.spacing) + 3
     correlations = sounding.autocorrelation()[:count]
-    lags = sounding.spacing * np.arange(len(correlations))
+    lags = np.arange(len(correlations), dtype=np.float64) * sounding.spacing
     fitted = dict(reversed(KERNELS))[kernel](lags / scale)
     return Chart(
         "Autocorrelation about the trend",

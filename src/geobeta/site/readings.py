@@ -120,7 +120,7 @@ def _chosen_rows(
             raise InputError("depth_column", cause, "Name it, or leave out top and bottom.")
         top = -np.inf if selection.top is None else selection.top - _DEPTH_TOLERANCE
         bottom = np.inf if selection.bottom is None else selection.bottom + _DEPTH_TOLERANCE
-        if lines := [group.lines[row] for row in np.flatnonzero(chosen & np.isnan(depths))]:
+        if lines := np.array(group.lines)[chosen & np.isnan(depths)].tolist():
             warnings.append(f"{len(lines)} row(s) have no depth: left out ({some_lines(lines)}).")
         chosen &= (top <= depths) & (depths <= bottom)
     if selection.stratum is not None:

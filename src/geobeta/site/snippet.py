@@ -46,8 +46,14 @@ def variable_lines(selection: Selection, summary: Summary, file: str) -> str:
 def _field_keys(summary: Summary, scale: float, kernel: str) -> Iterator[str]:
     depths = summary.readings.depths
     yield f'distribution = "{summary.distribution}"'
-    yield f"mean = {_rounded(summary.mean)}"
-    yield f"std = {_rounded(summary.std)}"
+    trend = summary.trend
+    if trend and trend.significant and trend.intercept > 0 and trend.gradient > 0:
+        yield f"mean = {_rounded(trend.intercept)}  # at the surface"
+        yield f"mean_gradient = {_rounded(trend.gradient)}"
+        yield f"std = {_rounded(trend.residual_std)}"
+    else:
+        yield f"mean = {_rounded(summary.mean)}"
+        yield f"std = {_rounded(summary.std)}"
     yield f'kernel = "{kernel}"'
     scales = [_rounded(_ASSUMED_ANISOTROPY * scale), _rounded(scale)]
     yield f"scale_of_fluctuation = {scales}  # the horizontal one is assumed, not measured"

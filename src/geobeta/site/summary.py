@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -268,3 +268,10 @@ class Summary:
             )
         if self.fluctuation and not self.fluctuation.interval[0]:
             yield "The scale of fluctuation may be shorter than the readings' spacing can show."
+
+
+@lru_cache(maxsize=32)
+def summary_of(values: tuple[float, ...]) -> Summary:
+    """The statistics of values that are typed in, each from a test of its own."""
+    unknown, labels = np.full(len(values), np.nan), np.arange(len(values)).astype(object)
+    return Summary(Readings(np.array(values, float), unknown, unknown, labels, labels, ""))

@@ -1,0 +1,1 @@
+"""Bayesian updating: the likelihood of observations, and sampling from the posterior."""

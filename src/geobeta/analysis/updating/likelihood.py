@@ -1,0 +1,183 @@
+"""A study's observations, set against runs of its model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from geobeta.analysis.observations import Observation
+from geobeta.analysis.problem import Problem, Response
+from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.core.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Points in standard normal space, with what the model gives at each.
+
+    A prediction is infinite where the structure fell before it could be read, and NaN where
+    the run gave no answer. `violation` is positive where a bare fact is contradicted.
+    """
+
+    points: Array
+    predictions: Array
+    violation: Array
+    margins: Array
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def _parts(self) -> list[Array]:
+        return [getattr(self, part.name) for part in fields(self)]
+
+    def take(self, rows: Indices | Mask | slice) -> "Draws":
+        """Some of the rows."""
+        return Draws(*(part[rows] for part in self._parts()))
+
+    def where(self, chosen: Mask, other: "Draws") -> "Draws":
+        """These rows where chosen, and the other's elsewhere."""
+        pairs = zip(self._parts(), other._parts(), strict=True)
+        return Draws(*(np.where(chosen, ours.T, theirs.T).T for ours, theirs in pairs))
+
+    @classmethod
+    def joined(cls, batches: list["Draws"]) -> "Draws":
+        """Batches, one after the other."""
+        return cls(*map(np.concatenate, zip(*(batch._parts() for batch in batches), strict=True)))
+
+
+def stage_outputs(problem: Problem) -> dict[str, list[str]]:
+    """The outputs of each stage of the model, in the order of the stages."""
+    stages: dict[str, list[str]] = {}
+    for name in problem.model.output_names() if problem.model else ():
+        if "." in name:
+            stages.setdefault(name.split(".")[0], []).append(name)
+    return stages
+
+
+def stood(response: Response, outputs: list[str]) -> Mask:
+    """The runs that did not collapse, or did so only after the stage with these outputs."""
+    known = [response.runs.outputs[name] for name in outputs if name in response.runs.outputs]
+    return np.asarray(~response.runs.collapsed | np.isfinite(known).any(axis=0))
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Readings with jointly normal errors, and facts that are certain.
+
+    `extra_covariance` adds the error of a surrogate to that of the readings.
+    """
+
+    problem: Problem
+    extra_covariance: Array | None = None
+
+    def check(self) -> None:
+        """Refuse a stage that the model does not have."""
+        stages = stage_outputs(self.problem)
+        for name, observation in self.observations.items():
+            if observation.survived is not None and observation.survived not in stages:
+                cause = f"observations.{name} names '{observation.survived}', which is not a stage"
+                other = "This model has none: state what held, as holds = 'resistance >= load'."
+                raise InputError(
+                    "", cause, suggest(observation.survived, stages) if stages else other
+                )
+
+    def require_values(self, draws: Draws) -> None:
+        """Refuse a reading that no run predicts, such as one below the toe of a wall."""
+        predictions = draws.predictions
+        lacking = np.isnan(predictions).any(axis=0) & ~np.isfinite(predictions).any(axis=0)
+        for name, part in self.columns.items():
+            if lacking[part].any():
+                formula = self.predictors[part][lacking[part].argmax()]
+                cause = f"'{formula}' has no value in any run"
+                fix = "Check the formula, and that each position lies on the model's profile."
+                raise InputError(f"observations.{name}", cause, fix)
+
+    @property
+    def observations(self) -> Mapping[str, Observation]:
+        """The observations by name."""
+        return self.problem.observations
+
+    @cached_property
+    def columns(self) -> dict[str, slice]:
+        """Where each observation's readings stand among all; bare facts are left out."""
+        sizes = {name: len(each.readings()[0]) for name, each in self.observations.items()}
+        ends = zip(sizes.items(), np.cumsum(list(sizes.values())).tolist(), strict=True)
+        return {name: slice(end - size, end) for (name, size), end in ends if size}
+
+    @cached_property
+    def values(self) -> Array:
+        """All readings."""
+        return np.concatenate([each.readings()[0] for each in self.observations.values()])
+
+    @cached_property
+    def predictors(self) -> list[str]:
+        """The formula for each reading."""
+        return [text for each in self.observations.values() for text in each.predictors()]
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the readings' errors; different observations are independent."""
+        matrix = np.zeros((len(self.values), len(self.values)))
+        for name, part in self.columns.items():
+            matrix[part, part] = self.observations[name].covariance()
+        return matrix if self.extra_covariance is None else matrix + self.extra_covariance
+
+    @cached_property
+    def errors(self) -> Array:
+        """The standard deviation of each reading's error."""
+        return np.sqrt(np.diag(self.covariance))
+
+    @cached_property
+    def whitener(self) -> Array:
+        """W with W Wᵀ = C⁻¹."""
+        correlation = self.covariance / self.errors / self.errors[:, None]
+        factor = np.linalg.cholesky(correlation + 1e-12 * np.eye(len(correlation)))
+        return np.asarray(np.linalg.inv(factor).T / self.errors[:, None])
+
+    @cached_property
+    def log_peak(self) -> float:
+        """The logarithm of the likelihood of a perfect match."""
+        return float(np.log(np.diag(self.whitener) / np.sqrt(2 * np.pi)).sum())
+
+    def residuals(self, predictions: Array) -> Array:
+        """Predictions less readings, made independent and of unit variance."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return (predictions - self.values) @ self.whitener
+
+    def misfit(self, predictions: Array) -> Array:
+        """χ² of each row; infinite where a prediction is."""
+        residuals = self.residuals(predictions)
+        squares = np.einsum("ij,ij->i", residuals, residuals)
+        return np.where(np.isnan(squares), np.inf, squares)
+
+    def draws(self, points: Array) -> Draws:
+        """Run the model at points."""
+        rows = self.problem.batch_rows if self.problem.cheap else len(points)
+        batches = (points[start : start + rows] for start in range(0, len(points), rows))
+        return Draws.joined([self.draws_of(part, self.problem.respond(part)) for part in batches])
+
+    def draws_of(self, points: Array, response: Response) -> Draws:
+        """What runs already made give. One that lacks an observed value counts as unanswered."""
+        collapsed = response.runs.collapsed
+        columns = {text: response.scope.column(text) for text in dict.fromkeys(self.predictors)}
+        predictions = (
+            np.array([columns[text] for text in self.predictors]).reshape(-1, len(points)).T
+        )
+        predictions[np.isnan(predictions) & collapsed[:, None]] = np.inf
+        violation, unknown = np.zeros(len(points)), np.isnan(predictions).any(axis=1)
+        for observation in self.observations.values():
+            if observation.holds is not None:
+                margin = response.scope.margin(observation.holds)
+                violation = np.fmax(
+                    violation, np.where(np.isnan(margin) & collapsed, np.inf, -margin)
+                )
+                unknown |= np.isnan(margin) & ~collapsed
+            elif observation.survived is not None:
+                violation[~stood(response, self._stages[observation.survived])] = np.inf
+        margins = np.where(unknown[:, None], np.nan, response.margins)
+        return Draws(points, predictions, violation, margins)
+
+    @cached_property
+    def _stages(self) -> dict[str, list[str]]:
+        return stage_outputs(self.problem)
