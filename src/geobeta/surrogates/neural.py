@@ -1,16 +1,20 @@
 """The neural surrogate of Zhang (2023, chapter 7): two hidden layers, started by atom search."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from geobeta.core.arrays import Array
+from geobeta.probability.sampling import latin_hypercube
 from geobeta.surrogates.approximation import Approximation, Training, root_mean_square
 from geobeta.surrogates.neural_network import Network, train
 from geobeta.surrogates.neural_search import atom_search
 
 _FOLDS = 4
+_REACH = 3.0
 _FEW_RUNS = 150
 _NARROWEST, _WIDEST = 3, 64
 _FIRST_STEPS, _LATER_STEPS = 40, 12
@@ -84,6 +88,20 @@ def fit_neural(training: Training, *, neurons: Sequence[int] | None = None) -> N
     if not isinstance(previous, Neural) or len(training.values) >= 2 * previous.tuned_at:
         return Neural(training, neurons, None)
     return Neural(training, neurons, previous)
+
+
+def plan_neural(
+    count: int, random: int, designs: int, rng: np.random.Generator, *, sampling: str | None = None
+) -> Array:
+    """A Latin hypercube, or points spread evenly over ±3 deviations, and two boundary points.
+
+    Those have all inputs low and all inputs high; with many inputs they are drawn inwards.
+    """
+    points = latin_hypercube(count - 2, random + designs, rng)
+    if sampling == "uniform":
+        points[:, :random] = _REACH * (2 * special.ndtr(points[:, :random]) - 1)
+    boundary = min(_REACH, 1 + _REACH / math.sqrt(random + designs))
+    return np.vstack([points, np.outer([-boundary, boundary], np.ones(random + designs))])
 
 
 def _tuned_widths(data: _Scaled) -> tuple[int, ...]:

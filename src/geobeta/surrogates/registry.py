@@ -47,5 +47,7 @@ KINDS = {
     "pck": Kind("geobeta.surrogates.pc_kriging:fit_pc_kriging", "error"),
     "kriging": Kind("geobeta.surrogates.kriging:fit_kriging", "error"),
     "pce": Kind("geobeta.surrogates.chaos:fit_chaos", "error"),
-    "neural": Kind("geobeta.surrogates.neural:fit_neural", "stability"),
+    "neural": Kind(
+        "geobeta.surrogates.neural:fit_neural", "stability", "geobeta.surrogates.neural:plan_neural"
+    ),
 }

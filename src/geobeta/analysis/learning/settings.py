@@ -8,6 +8,8 @@ from geobeta.core.errors import InputError
 from geobeta.core.settings import Settings
 from geobeta.surrogates.registry import KINDS
 
+_Neurons = Annotated[int, Field(ge=1, le=512)]
+
 
 class Learning(Settings):
     """The keys that every surrogate takes."""
@@ -45,6 +47,10 @@ class Surrogate(Learning):
     """For `pce` and `pck`: the hyperbolic truncation; by default 0.6 and 1 are both tried."""
     trend: Literal["optimal", "sequential"] | None = None
     """For `pck`: keep the best number of the chaos' terms, or all of them."""
+    neurons: tuple[_Neurons, _Neurons] | None = None
+    """For `neural`: the sizes of the two hidden layers; tuned unless given."""
+    sampling: Literal["latin-hypercube", "uniform"] | None = None
+    """For `neural`: how the first runs are spread; a Latin hypercube unless given."""
 
     def own_keys(self) -> dict[str, object]:
         """The keys that were given and that belong to some kinds of surrogate only."""
