@@ -4,6 +4,7 @@ A search is a generator: it yields points and is sent their margins. Several can
 step, and share each batch of model calls.
 """
 
+import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
@@ -72,7 +73,7 @@ def _norm(vector: Array) -> float:
     if not 0 < largest < np.inf:
         return largest
     scaled = vector / largest
-    return largest * float(scaled @ scaled) ** 0.5
+    return largest * math.sqrt(scaled @ scaled)
 
 
 def run_together(

@@ -79,7 +79,7 @@ def _crossings(problem: Problem) -> list[Array]:
 def _apart(points: Array) -> list[Array]:
     """The nearest of the points that lie in clearly different directions."""
     lengths = np.maximum(np.linalg.norm(points, axis=1), 1e-12)
-    directions, left, chosen = points / lengths[:, None], np.argsort(lengths), []
+    directions, left, chosen = points / lengths[:, None], np.argsort(lengths), list[Array]()
     while len(left) and len(chosen) < _MOST_STARTS:
         chosen.append(points[left[0]])
         left = left[1:][directions[left[1:]] @ directions[left[0]] < _SAME_REGION]

@@ -85,7 +85,7 @@ class Form(ReliabilityAnalysis):
         return estimates | {SYSTEM: first_order_system(nearest.values())}, []
 
     def _attach(self, check: Result, estimates: dict[str, Reliability]) -> list[str]:
-        warnings = []
+        warnings: list[str] = []
         for name, estimate in estimates.items():
             sampled = check.limit_states.get(name, check.system)
             estimates[name] = estimate.model_copy(update={"check": sampled})

@@ -87,7 +87,7 @@ class Result(Finding):
     knee: FrontPoint | None = None
     variables: dict[str, Statistics] = {}
     details: dict[str, Any] = {}
-    exhibits: tuple[Any, ...] = Field((), exclude=True, repr=False)
+    exhibits: tuple[Any, ...] = Field(default=(), exclude=True, repr=False)
 
     def replace(self, **changes: Any) -> "Result":
         """A copy with some parts changed."""

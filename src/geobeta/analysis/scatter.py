@@ -13,17 +13,19 @@ from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Chart, Exhibit, Mark, Series
 from geobeta.core.runs import Profile
 
-MOST_KEPT = 100_000
+MOST_KEPT = 2**16
 _MOST_PROFILES = 2_000
 _PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 def describe(values: Array) -> Statistics:
     """Moments and quantiles of finite values."""
-    ordered = np.sort(values)
+    ordered = np.sort(values) if np.ptp(values) else values
     deviations = ordered - ordered.mean()
     squares = deviations * deviations
-    std = float(np.sqrt(squares.sum() / max(len(values) - 1, 1))) if np.ptp(ordered) else 0.0
+    std = (
+        float(np.sqrt(squares.sum() / max(len(values) - 1, 1))) if ordered[0] < ordered[-1] else 0.0
+    )
     ranks = np.array(_PROBABILITIES) * (len(values) - 1)
     below = ranks.astype(int)
     above = np.minimum(below + 1, len(values) - 1)
@@ -38,7 +40,7 @@ def describe(values: Array) -> Statistics:
 
 def histogram(label: str, values: Array) -> Series:
     """The density of finite values, without the farthest thousandth on either side."""
-    low, high = np.quantile(values, [0.001, 0.999])
+    low, high = np.quantile(values[:10_000], [0.001, 0.999])
     if not high - low > 1e-9 * abs(high):
         low, high = low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100
     counts, edges = np.histogram(values, int(np.clip(len(values) ** 0.5, 8, 60)), (low, high))

@@ -13,5 +13,9 @@ class Progress:
     def advance(self, runs: int) -> None:
         """This many more model runs have finished."""
 
+    def reuse(self, runs: int) -> None:
+        """This many more runs were found in the store."""
+        self.advance(runs)
+
     def say(self, message: str) -> None:
         """The current analysis has reached a new step."""

@@ -49,6 +49,8 @@ class Range:
         return InputError(key, f"{shown} is not possible", f"It must be {wanted or 'finite'}.")
 
     def _validate(self, given: object) -> "float | Formula":
+        if isinstance(given, str) and given in ("inf", "-inf"):
+            given = float(given)
         if isinstance(given, str):
             check_formula(given)
             formula = Formula(given)

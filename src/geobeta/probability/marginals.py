@@ -21,7 +21,7 @@ class Marginal:
     def to_normal(self, values: Array) -> Array:
         """The standard normal scores of these values."""
         below, above = self.tails(values)
-        return np.where(below < 0.5, special.ndtri(below), -special.ndtri(above))
+        return _score(below, above)
 
     def tails(self, values: Array) -> tuple[Array, Array]:
         """The probabilities of lying below, and above, each value."""
@@ -30,7 +30,7 @@ class Marginal:
 
     def invert(self, below: Array, above: Array) -> Array:
         """The values that have these tails."""
-        return self.from_normal(np.where(below < 0.5, special.ndtri(below), -special.ndtri(above)))
+        return self.from_normal(_score(below, above))
 
     def moments(self) -> tuple[float, float]:
         """Mean and standard deviation, by quadrature over the normal score."""
@@ -38,6 +38,10 @@ class Marginal:
         values = self.from_normal(scores)
         mean = float(weights @ values)
         return mean, float(np.sqrt(weights @ (values - mean) ** 2))
+
+
+def _score(below: Array, above: Array) -> Array:
+    return np.asarray(np.where(below < 0.5, special.ndtri(below), -special.ndtri(above)))
 
 
 def normal_quadrature(points: int = 161) -> tuple[Array, Array]:
@@ -99,7 +103,8 @@ class GumbelLaw(Marginal):
     def from_normal(self, scores: Array) -> Array:
         far = np.maximum(scores, 8)
         near = np.log(-special.log_ndtr(np.minimum(scores, 8)))
-        return self.mode - self.scale * np.where(scores > 8, special.log_ndtr(-far), near)
+        reduced: Array = np.where(scores > 8, special.log_ndtr(-far), near)
+        return self.mode - self.scale * reduced
 
     def to_normal(self, values: Array) -> Array:
         with np.errstate(over="ignore"):

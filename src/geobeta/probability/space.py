@@ -109,7 +109,7 @@ class Space:
             laws, factor = self._laws(design), None
             if self.correlation.pairs:
                 matrix = self.correlation.normal_matrix({name: laws[name] for name in self.names})
-                factor = np.linalg.cholesky(matrix) if self.names else None
+                factor = np.linalg.cholesky(matrix).astype(float) if self.names else None
             self._joints[key] = Joint(laws, factor)
         return self._joints[key]
 

@@ -65,7 +65,8 @@ def _draw(axes: Axes, shape: Shape, soil: str, outline: bool, window: tuple[Arra
     points = np.asarray(shape.points, float).reshape(-1, 2)
     if not len(points):
         return
-    place, offset, style = np.clip(points, *window)[-1], (0, 2), {"ha": "right", "va": "bottom"}
+    place, offset = np.clip(points, *window)[-1], (0, 2)
+    style: dict[str, Any] = {"ha": "right", "va": "bottom"}
     if shape.kind in ("soil", "concrete", "water"):
         face = {"soil": soil, "concrete": "#b4bac3", "water": "#cfe6f7"}[shape.kind]
         edge = {"soil": "#8a7a5c", "concrete": _INK, "water": "none"}[shape.kind]
@@ -108,7 +109,7 @@ def _inner_point(outline: Array) -> Array:
         inside = column[polygon.contains_points(column)]
         if len(inside):
             return np.asarray(inside[len(inside) // 2])
-    return (low + high) / 2
+    return np.asarray((low + high) / 2)
 
 
 def _draw_mesh(figure: Figure, axes: Axes, mesh: Triangles) -> None:
@@ -122,7 +123,9 @@ def _draw_mesh(figure: Figure, axes: Axes, mesh: Triangles) -> None:
         if len(values) == len(mesh.corners):
             image = axes.tripcolor(x, depth, mesh.corners, facecolors=values, **palette)
         else:
-            image = axes.tripcolor(x, depth, mesh.corners, values, shading="gouraud", **palette)
+            image = axes.tripcolor(
+                x, depth, values, triangles=mesh.corners, shading="gouraud", **palette
+            )
         figure.colorbar(image, label=mesh.value_label, shrink=0.8)
     if mesh.edges:
         lines = axes.triplot(x, depth, mesh.corners, color="#475467", linewidth=0.25, zorder=2.5)

@@ -67,7 +67,7 @@ def result_tables(result: Result, units: Mapping[str, str]) -> list[Table]:
         if each.std and "." not in name
     ]
     columns = ["output", "unit", "mean", "std", *(f"{100 * float(q):g} %" for q in _QUANTILES)]
-    caption = "Over the runs that ended in a value, up to about 100,000 of them."
+    caption = "Over the runs that ended in a value, up to about 65,000 of them."
     tables.append(Table("Scatter of the outputs", columns, scatter, caption))
     return [table for table in tables if len(table.rows)]
 

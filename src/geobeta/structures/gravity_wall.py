@@ -103,6 +103,7 @@ class GravityWall(Model):
             overturning = push * (height / 3)
             eccentricity = width / 2 - (resisting - overturning) / vertical
             friction = np.tan(scope.value(self.base_friction_angle) * _DEGREE)
+            pressure, bending = vertical / width, eccentricity * (6 / width)
             outputs = {
                 "area": area,
                 "base_width": width,
@@ -111,8 +112,8 @@ class GravityWall(Model):
                 "sliding_resistance": vertical * friction + width * scope.value(self.base_adhesion),
                 "sliding_force": push,
                 "eccentricity": eccentricity,
-                "toe_pressure": vertical * (1 / width + eccentricity * (6 / width**2)),
-                "max_base_pressure": _edge_pressure(vertical, width, np.abs(eccentricity)),
+                "toe_pressure": pressure * (1 + bending),
+                "max_base_pressure": pressure * _peak_over_mean(np.abs(bending)),
             }
         columns = {name: scope.column(value) for name, value in outputs.items()}
         return Runs.of_values(columns, scope.rows)
@@ -159,9 +160,6 @@ class GravityWall(Model):
         return Drawing("Gravity wall", shapes)
 
 
-def _edge_pressure(vertical: Value, width: Value, offset: Value) -> Value:
-    """The greater edge pressure of a base that takes no tension; infinite once the wall tips."""
-    triangular = (2 / 3) * vertical / np.maximum(width / 2 - offset, 0)
-    return np.where(
-        offset <= width / 6, vertical * (1 / width + offset * (6 / width**2)), triangular
-    )
+def _peak_over_mean(bending: Value) -> Value:
+    """Edge over mean pressure of a base without tension, from 6·|e|/B; infinite once it tips."""
+    return np.where(bending <= 1, 1 + bending, 4 / np.maximum(3 - bending, 0))

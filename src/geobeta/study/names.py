@@ -167,8 +167,6 @@ def _check_sources(study: "Study", own: dict[str, str], outputs: set[str]) -> No
                 )
                 raise InputError(key, f"the field '{name}' stands where one number is needed", fix)
     for name in sorted(study.model.input_names() if study.model else ()):
-        if name not in own and name not in CONSTANTS:
-            raise InputError("model", f"its input '{name}' is not defined", suggest(name, own))
         for output in sorted(scope.sources([name]) & later):
             cause = f"its input '{name}' depends on its own output '{output}'"
             raise InputError("model", cause, "Undo that.")

@@ -42,7 +42,7 @@ class Results(Finding):
     units: dict[str, str] = {}
     fields: dict[str, dict[str, Any]] = {}
     study: dict[str, Any] = {}
-    exhibits: tuple[Any, ...] = Field((), exclude=True, repr=False)
+    exhibits: tuple[Any, ...] = Field(default=(), exclude=True, repr=False)
 
     @property
     def ok(self) -> bool:

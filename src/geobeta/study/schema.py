@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from geobeta.core.settings import Registry
+from geobeta.core.settings import Registry, Settings
 from geobeta.probability.distributions import DISTRIBUTIONS
 from geobeta.study.registry import METHODS, MODELS
 from geobeta.study.study import Study
@@ -19,7 +19,7 @@ _REGISTRIES: dict[str, Registry] = {
 def study_schema() -> dict[str, Any]:
     """The schema, in which each base class is a choice among its registered kinds."""
     kinds = {base: [each[kind] for kind in each.kinds] for base, each in _REGISTRIES.items()}
-    tables = [Study, *(table for group in kinds.values() for table in group)]
+    tables: list[type[Settings]] = [Study, *(table for group in kinds.values() for table in group)]
     references, whole = models_json_schema([(table, "validation") for table in tables])
     definitions = whole["$defs"]
     for base, group in kinds.items():

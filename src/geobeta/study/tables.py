@@ -70,7 +70,7 @@ def grids(sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[s
 
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> dict[str, list[Any]]:
-    grid = {}
+    grid: dict[str, list[Any]] = {}
     for key, values in table.items():
         if isinstance(values, Mapping):
             grid |= _flattened(values, f"{prefix}{key}.")

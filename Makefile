@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+scripts = $(filter-out __init__ figures problems,$(basename $(notdir $(wildcard $(1)/*.py))))
+
+.PHONY: demo test lint validate bench
+
+demo: .venv/installed
+	$(BIN)/geobeta run examples/gravity-wall.toml
+
+test: lint
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Each rewrites its page of the manual. ONLY="name ..." picks some of the scripts.
+validate: .venv/installed-peers
+	for name in $(or $(ONLY),$(call scripts,validation)); do \
+		$(ONE_THREAD) $(BIN)/python -m validation.$$name || exit 1; done
+
+bench: .venv/installed-peers
+	for name in $(or $(ONLY),$(call scripts,benchmarks)); do \
+		$(ONE_THREAD) $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/installed
+
+.venv/installed-peers: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet --editable ".[peers]"
+	touch $@
