@@ -188,19 +188,24 @@ class Emulator:
                 outcomes[classifier.predict(guided) < 0] = outcome
         return Runs(outcomes, {})
 
-    def respond(self, inputs: Scope, any_output: bool = True) -> Response:
-        """Stand in for the model. Without `any_output`, a term not yet fitted is a KeyError."""
+    def best_guess(self, inputs: Scope, any_output: bool = True) -> tuple[Runs, Guess]:
+        """The outcomes, and the terms. Without `any_output`, an unneeded output is a KeyError."""
         points = self.task.features.of(inputs)
         runs = self.outcomes(points)
 
         @cache
         def guess(term: str) -> Array:
-            if not (any_output or term.startswith("at(") or term in self.terms):
+            if not any_output and term in self.task.outputs and term not in self.terms:
                 raise KeyError(term)
             quantity = self.quantity(term)
             values = quantity.transform.inverse(quantity.approximation.predict(points))
             return np.where(runs.outcomes != 0, np.nan, values) if self.hazards else values
 
+        return runs, guess
+
+    def respond(self, inputs: Scope, any_output: bool = True) -> Response:
+        """Stand in for the model."""
+        runs, guess = self.best_guess(inputs, any_output)
         margins = self.evaluate(inputs, self.task.statements, guess)
         if self.hazards:
             margins[runs.collapsed], margins[runs.unanswered] = -np.inf, np.nan

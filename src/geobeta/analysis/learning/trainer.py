@@ -130,6 +130,11 @@ class Trainer:
         belief = self.believe(formula, points, design)
         return belief.mean, belief.total_error
 
+    def guess(self, formula: str, points: Array) -> Array:
+        """The mean of a formula alone; NaN where the model would give no values."""
+        inputs = self.truth.space.scope(points, self.truth.design)
+        return self.emulator.evaluate(inputs, [formula], self.emulator.best_guess(inputs)[1])[:, 0]
+
     def begin(self, wide: bool = True) -> None:
         """Make the first runs, unless there are enough. A `wide` plan reaches into the tails."""
         problem, rng = self.truth, self.rng("plan")
