@@ -13,6 +13,10 @@ def test_text_reads_the_same_however_it_was_saved(encoding, ending):
     assert decode(text.replace("\n", ending).encode(encoding)) == text
 
 
+def test_a_stray_byte_does_not_garble_utf8():
+    assert decode("φ = 34°, γ".encode() + "²".encode("cp1252")) == "φ = 34°, γ²"
+
+
 def test_a_file_past_the_limit_is_refused(tmp_path):
     (tmp_path / "big").write_bytes(bytes(101))
     with pytest.raises(InputError, match="larger than"):

@@ -2,11 +2,13 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 from uuid import uuid4
 
 from geobeta.core.errors import InputError
 
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,9 +48,20 @@ def encoding_of(content: bytes) -> str:
     return "utf-8"
 
 
+def _mostly_utf8(content: bytes) -> str | None:
+    """The text of UTF-8 into which a few Windows-1252 bytes were pasted; None for any other."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) <= 2 * strays:
+        return None
+    return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), text)
+
+
 def decode(content: bytes) -> str:
     """Text from UTF-8, UTF-16 or Windows-1252, with every line ending made a line feed."""
-    text = content.decode(encoding_of(content), errors="replace")
+    encoding = encoding_of(content)
+    text = _mostly_utf8(content) if encoding == "cp1252" else None
+    text = text or content.decode(encoding, errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -10,7 +10,7 @@ from geobeta.analysis.targets import SYSTEM, beta_of
 
 Tone = Literal["good", "doubtful", "bad", "neutral"]
 
-# US Army Corps of Engineers (1997): the least β of each expected performance level.
+# The least β of each performance level (Kamien 1997, as tabulated by Zhang 2023).
 _LEVELS = (
     (5.0, "high"),
     (4.0, "good"),
