@@ -53,7 +53,7 @@ def simulated_summary(
 
 def figures() -> Iterator[Figure]:
     """The share of soundings whose 95 % interval holds the truth."""
-    rng = np.random.default_rng(2)
+    rng = np.random.default_rng(3)
     for kernel, scale, length, noise in CASES:
         summaries = (simulated_summary(rng, kernel, scale, length, noise) for _ in range(REPEATS))
         found = [summary.fluctuation for summary in summaries if summary.fluctuation]

@@ -230,3 +230,36 @@ def test_impossible_observations_give_no_posterior(observations):
 def test_bad_observations_are_refused_with_the_cause(observations, cause):
     with pytest.raises(InputError, match=cause):
         dig(observations, samples=100)
+
+
+def test_a_surrogate_learns_a_profile_where_the_posterior_lies():
+    depths = [0, 2, 4, 6, 8, 10]
+    observed = reading(
+        "at(dig_1.deflection, position)", [9 + z / 10 for z in depths], 0.3, positions=depths
+    )
+    exact, learnt = dig(observed), dig(observed, None, "kriging")
+    for name, truth in exact.variables.items():
+        assert_posterior(learnt.variables[name], truth.mean, truth.std, within=0.15)
+    assert learnt.model_calls < 200
+
+
+def test_a_surrogate_tells_an_early_collapse_from_a_later_one():
+    result = dig({"stood": gb.Observation(survived="dig_1")}, None, "kriging")
+    prior = stats.norm(9, 2)
+    assert result.status == "ok"
+    assert_holds(result.system, (prior.cdf(8) - prior.cdf(6)) / prior.sf(6))
+    assert result.system.pf_interval[1] < 2 * result.system.pf_interval[0]
+
+
+def test_a_verdict_on_the_posterior_is_not_reused_for_the_prior():
+    analyses = {"after": gb.Update(surrogate="kriging"), "before": gb.Subset(surrogate="kriging")}
+    study = gb.Study(
+        variables={"x": gb.Normal(mean=10, std=2)},
+        observations=reading("x", 12, 1),
+        limit_states={"g": "x^2 >= 64"},
+        analyses=analyses,
+    )
+    after, before = study.run().analyses.values()
+    assert after.system.pf == pytest.approx(stats.norm.cdf(8, 11.6, 0.8**0.5), rel=0.3)
+    assert before.system.pf == pytest.approx(stats.norm.cdf(-1), rel=0.1)
+    assert "earlier analysis" not in before.summary

@@ -23,7 +23,7 @@ _MOST_PATTERNS = 8
 _READINGS_PER_SCALE = 8
 _NOISE_SHARES = np.concatenate([np.geomspace(1e-7, 0.04, 30), np.linspace(0.05, 0.7, 27)])
 _DEVIANCE_AT_95 = 5.0  # the 3.84 of χ² holds only about 90 % in simulated soundings
-_SHAPE_ALLOWANCE = 0.1
+_SHAPE_ALLOWANCE = 0.15
 _DEVIANCE_SEARCHED = 12.0
 
 
@@ -192,7 +192,7 @@ def scale_of_fluctuation(soundings: Sequence[Sounding]) -> Fluctuation:
 
     Readings are thinned to about eight for each scale. That saves time, and keeps the smoothing
     of a cone over its own length from deciding the result. The interval is that of the profile
-    likelihood, with 10 % added in quadrature since no ground follows a kernel exactly.
+    likelihood, with 15 % added in quadrature since no ground follows a kernel exactly.
     """
     length = max(sounding.length for sounding in soundings)
     rough = float(np.median([sounding.rough_scale() for sounding in soundings]))

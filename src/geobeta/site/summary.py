@@ -59,9 +59,14 @@ def _student(probability: float, degrees: float) -> float:
     return float(stdtrit(max(degrees, 1.0), probability))
 
 
-def _skewness(soundings: list[Sounding]) -> float:
-    residuals = np.concatenate([sounding.residuals() for sounding in soundings])
-    return abs(float(np.mean(residuals**3) / residuals.std() ** 3))
+def _prefers_logarithm(plain: list[Sounding], logarithmic: list[Sounding]) -> bool:
+    """Whether steps between readings are likelier to be of one size in the logarithm (Box-Cox)."""
+    steps, relative_steps = (
+        np.concatenate([np.diff(each.residuals()) for each in soundings])
+        for soundings in (plain, logarithmic)
+    )
+    typical = math.exp(np.concatenate([each.values for each in logarithmic]).mean())
+    return bool(typical * relative_steps.std() < steps.std())
 
 
 @dataclass(frozen=True)
@@ -97,14 +102,15 @@ class Summary:
 
     @cached_property
     def soundings(self) -> list[Sounding]:
-        """The closely spaced records; of the logarithm, where that is less skewed."""
+        """The closely spaced records; of the logarithm, where scatter grows with the value."""
         depths, values = self.readings.depths, self.readings.values
         boreholes = numbered(self.readings.boreholes)
         plain = close_soundings(depths, values, boreholes)
         if not plain or values.min() <= 0:
             return plain
         logarithmic = close_soundings(depths, np.log(values), boreholes)
-        return min(plain, logarithmic, key=_skewness) if len(logarithmic) == len(plain) else plain
+        alike = len(logarithmic) == len(plain)
+        return logarithmic if alike and _prefers_logarithm(plain, logarithmic) else plain
 
     @cached_property
     def fluctuation(self) -> Fluctuation | None:

@@ -49,7 +49,7 @@ class Belief:
         rows = min(problem.batch_rows, _MOST_FOR_OUTPUTS) if problem.cheap else _MOST_RERUN
         response, scatter = problem.respond(self.draws.points[:rows]), Scatter(problem)
         scatter.add(response)
-        stages = stage_outputs(problem).items()
+        stages = () if problem.stand_in else stage_outputs(problem).items()
         return scatter, {stage: 1 - float(stood(response, names).mean()) for stage, names in stages}
 
     @cached_property

@@ -107,11 +107,11 @@ def log_evidence(likelihood: Likelihood, posterior: Population) -> float:
 
 def failure_to_reach(likelihood: Likelihood, reached: Population) -> str:
     """Why sampling stopped short of the posterior."""
-    if reached.target.slack > 0 and not (reached.draws.violation <= 0).any():
+    if np.isinf(reached.draws.violation).all():
+        cause = f"all {len(reached.draws):,} runs collapsed before that point of the work"
+    elif not (reached.draws.violation <= 0).any():
         chance = math.exp(reached.log_mass) * 3 / len(reached.draws)
         cause = f"no run met the stated facts, whose prior chance is below about {chance:.0e}"
-    elif not reached.stages:
-        cause = "every run collapsed before the readings could be taken"
     else:
         off = np.median(likelihood.values - reached.draws.predictions, axis=0) / likelihood.errors
         named = _far_out(reading_labels(likelihood), np.nan_to_num(off, posinf=0, neginf=0))

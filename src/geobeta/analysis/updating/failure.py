@@ -1,7 +1,7 @@
 """Failure probabilities under a sampled law, with intervals from the scatter between islands."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
 
 import numpy as np
 from scipy import special
@@ -11,14 +11,6 @@ from geobeta.analysis.result import Reliability
 from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.analysis.updating.sampler import Population, Sampler
 from geobeta.core.arrays import Array
-
-
-@dataclass(frozen=True)
-class Failures:
-    """Estimates by limit state and `system`, and each limit state's sample nearest failure."""
-
-    estimates: dict[str, Reliability]
-    nearest: dict[str, Population]
 
 
 def island_error(shares: Array, parts: Array) -> Array:
@@ -44,15 +36,15 @@ def _estimate(start: Population, parts: Array, answered: float, expected: float)
     return Reliability(pf=pf, beta=beta_of(pf), pf_interval=interval, details=details)
 
 
-def failures(sampler: Sampler, start: Population) -> Failures:
+def failures(sampler: Sampler, start: Population) -> dict[str, Reliability]:
     """Pf of each limit state, and P(any fails) = Σ P(i fails) E[1 / number that fail | i fails].
 
     Unanswered runs count as failures, and the interval spans both readings of them.
     """
-    estimates, nearest = {}, {}
+    estimates = {}
     union, union_answered, union_std, bound = np.zeros(len(start.shares)), 0.0, 0.0, 0.0
     for column, name in enumerate(sampler.likelihood.problem.limit_states):
-        last = nearest[name] = sampler.descend(start, column)
+        last = deque(sampler.descend(start, column), maxlen=1).pop()
         masses = np.exp(last.log_masses - special.logsumexp(start.log_masses))
         margins = last.draws.margins
         failed = ~(margins[:, column] >= 0)
@@ -74,4 +66,4 @@ def failures(sampler: Sampler, start: Population) -> Failures:
         )
     elif estimates:
         estimates[SYSTEM] = from_bound(bound)
-    return Failures(estimates, nearest)
+    return estimates

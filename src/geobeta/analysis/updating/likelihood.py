@@ -10,6 +10,7 @@ from geobeta.analysis.observations import Observation
 from geobeta.analysis.problem import Problem, Response
 from geobeta.core.arrays import Array, Indices, Mask
 from geobeta.core.errors import InputError, suggest
+from geobeta.core.scope import Scope
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ def stage_outputs(problem: Problem) -> dict[str, list[str]]:
     """The outputs of each stage of the model, in the order of the stages."""
     stages: dict[str, list[str]] = {}
     for name in problem.model.output_names() if problem.model else ():
-        if "." in name:
-            stages.setdefault(name.split(".")[0], []).append(name)
+        stage, _, output = name.partition(".")
+        if output and stage != "envelope":
+            stages.setdefault(stage, []).append(name)
     return stages
 
 
@@ -154,27 +156,48 @@ class Likelihood:
     def draws(self, points: Array) -> Draws:
         """Run the model at points."""
         rows = self.problem.batch_rows if self.problem.cheap else len(points)
-        batches = (points[start : start + rows] for start in range(0, len(points), rows))
-        return Draws.joined([self.draws_of(part, self.problem.respond(part)) for part in batches])
+        starts = range(0, len(points), rows)
+        return Draws.joined([self._draws_in_batch(points[at : at + rows]) for at in starts])
+
+    def _draws_in_batch(self, points: Array) -> Draws:
+        return self.draws_of(points, self.problem.respond(points))
+
+    def predictions(self, scope: Scope) -> Array:
+        """What each row of a scope gives for each reading."""
+        columns = {text: scope.column(text) for text in dict.fromkeys(self.predictors)}
+        return np.array([columns[text] for text in self.predictors]).reshape(-1, scope.rows).T
+
+    def _margins_of_facts(self, scope: Scope) -> Array:
+        facts = [each.holds for each in self.observations.values() if each.holds is not None]
+        return np.array([scope.margin(fact) for fact in facts]).reshape(-1, scope.rows).T
+
+    def violation(self, scope: Scope) -> Array:
+        """By how much each row misses the inequalities that were seen to hold."""
+        return np.asarray(np.fmax.reduce(-self._margins_of_facts(scope), axis=1, initial=0.0))
+
+    def _lacks_values(self, scope: Scope, predictions: Array) -> Mask:
+        return np.asarray(
+            np.isnan(np.hstack([predictions, self._margins_of_facts(scope)])).any(axis=1)
+        )
+
+    def fell_too_soon(self, response: Response, predictions: Array | None = None) -> Mask:
+        """The runs that collapsed before all that was observed could happen."""
+        if not response.runs.collapsed.any():
+            return response.runs.collapsed
+        predictions = self.predictions(response.scope) if predictions is None else predictions
+        fell = response.runs.collapsed & self._lacks_values(response.scope, predictions)
+        for observation in self.observations.values():
+            if observation.survived is not None:
+                fell |= ~stood(response, self._stages[observation.survived])
+        return fell
 
     def draws_of(self, points: Array, response: Response) -> Draws:
         """What runs already made give. One that lacks an observed value counts as unanswered."""
-        collapsed = response.runs.collapsed
-        columns = {text: response.scope.column(text) for text in dict.fromkeys(self.predictors)}
-        predictions = (
-            np.array([columns[text] for text in self.predictors]).reshape(-1, len(points)).T
-        )
-        predictions[np.isnan(predictions) & collapsed[:, None]] = np.inf
-        violation, unknown = np.zeros(len(points)), np.isnan(predictions).any(axis=1)
-        for observation in self.observations.values():
-            if observation.holds is not None:
-                margin = response.scope.margin(observation.holds)
-                violation = np.fmax(
-                    violation, np.where(np.isnan(margin) & collapsed, np.inf, -margin)
-                )
-                unknown |= np.isnan(margin) & ~collapsed
-            elif observation.survived is not None:
-                violation[~stood(response, self._stages[observation.survived])] = np.inf
+        predictions = self.predictions(response.scope)
+        fell = self.fell_too_soon(response, predictions)
+        unknown = self._lacks_values(response.scope, predictions) & ~fell
+        predictions[np.isnan(predictions) & fell[:, None]] = np.inf
+        violation = np.where(fell, np.inf, self.violation(response.scope))
         margins = np.where(unknown[:, None], np.nan, response.margins)
         return Draws(points, predictions, violation, margins)
 

@@ -6,6 +6,7 @@ never exchange points, so the scatter between them is an honest measure of the e
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -170,18 +171,25 @@ class Sampler:
             population = self._advance(population, target, prior if only_facts else None)
         return population
 
-    def descend(self, population: Population, column: int) -> Population:
-        """Lower a threshold on one margin until a tenth of the sample fails, or none can."""
+    def descend(self, population: Population, column: int) -> Iterator[Population]:
+        """A population, then its ever lower tenths on a margin, until a tenth fails or none can."""
         least = population.log_mass + math.log(self.least_probability)
-        whole = population.draws.points
+        whole = population
+        yield population
         for _ in range(self.most_stages):
             margins = worst_first(population.draws.margins[population.living, column])
             threshold = _lowest_tenth(margins)
             if threshold < 0 or threshold == margins.max() or population.log_mass < least:
-                break
-            target = replace(population.target, column=column, threshold=threshold)
-            population = self._advance(population, target, whole)
-        return population
+                return
+            population = self.below(population, column, threshold, whole)
+            yield population
+
+    def below(
+        self, population: Population, column: int, threshold: float, whole: Population
+    ) -> Population:
+        """The part of a population, itself a part of `whole`, whose margin is under a threshold."""
+        target = replace(population.target, column=column, threshold=threshold)
+        return self._advance(population, target, whole.draws.points)
 
     def _narrower(self, population: Population) -> Target | None:
         draws, old = population.draws.take(population.living), population.target

@@ -1,0 +1,92 @@
+"""The result of an update, with the warnings that go with it."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from geobeta.analysis.estimates import unseen_warnings
+from geobeta.analysis.problem import Problem
+from geobeta.analysis.result import Reliability, Result
+from geobeta.analysis.targets import SYSTEM
+from geobeta.analysis.updating import criticism
+from geobeta.analysis.updating.comparison import Belief, comparison
+from geobeta.analysis.updating.sampler import Population, Sampler
+
+Estimates = Mapping[str, Reliability]
+_LEAST_EFFECTIVE = 10
+_FEW_EFFECTIVE = 50
+_ROUGH_COV = 0.3
+
+
+def unreached(sampler: Sampler, reached: Population) -> Result:
+    """The result where no posterior could be sampled."""
+    warning = criticism.failure_to_reach(sampler.likelihood, reached)
+    return Result(status="not-converged", summary="No posterior was found.", warnings=(warning,))
+
+
+def _file_warnings(problem: Problem) -> Iterator[str]:
+    for name, observation in problem.observations.items():
+        if observation.data is not None:
+            yield from (
+                f"observations.{name}: {each}" for each in observation.data.readings().warnings
+            )
+
+
+def _sampling_warnings(posterior: Population, effective: float, after: Estimates) -> Iterator[str]:
+    if effective < _FEW_EFFECTIVE:
+        yield (
+            f"The posterior sample is worth only about {effective:.0f} independent points, so "
+            "its figures are rough. Raise samples."
+        )
+    system = after.get(SYSTEM)
+    if system and system.pf and system.details["cov"] > _ROUGH_COV:
+        yield f"The updated Pf has a COV of {system.details['cov']:.2g}. Raise samples."
+    if unknown := np.isnan(posterior.draws.predictions).any(axis=1).mean():
+        yield (
+            f"In {100 * unknown:.2g} % of the posterior sample the model gives no value for some "
+            "reading. Those values are extrapolated, and the runs count as failures."
+        )
+    yield from unseen_warnings(after)
+
+
+def updated(
+    sampler: Sampler, prior: Population, posterior: Population, before: Estimates, after: Estimates
+) -> Result:
+    """The result of an update, with its checks and exhibits."""
+    likelihood = sampler.likelihood
+    old = Belief("prior", likelihood, prior.draws, before)
+    new = Belief("posterior", likelihood, posterior.resampled(sampler.rng), after)
+    agreement = criticism.agreement(likelihood, posterior)
+    effective = criticism.effective_samples(posterior)
+    facts = len(likelihood.observations) - len(likelihood.columns)
+    return Result(
+        status="ok" if effective >= _LEAST_EFFECTIVE else "not-converged",
+        summary=(
+            f"Updated from {len(likelihood.values)} reading(s) and {facts} bare fact(s), by "
+            f"transitional Markov chain Monte Carlo: {len(new.draws):,} samples at each of "
+            f"{posterior.stages} stage(s)."
+        ),
+        warnings=(
+            *criticism.conflict_warnings(likelihood, agreement),
+            *_file_warnings(likelihood.problem),
+            *_sampling_warnings(posterior, effective, after),
+        ),
+        variables=new.variables,
+        limit_states={name: found for name, found in after.items() if name != SYSTEM},
+        system=after.get(SYSTEM),
+        statistics=new.forecast[0].statistics(),
+        details={
+            "prior": {
+                "variables": {name: each.model_dump() for name, each in old.variables.items()},
+                "limit_states": {
+                    name: found.model_dump(include={"pf", "beta", "pf_interval"})
+                    for name, found in before.items()
+                },
+            },
+            "log_evidence": criticism.log_evidence(likelihood, posterior),
+            "chi_square": agreement.chi_square,
+            "p_value": agreement.p_value,
+            "effective_samples": effective,
+        },
+        exhibits=tuple(comparison(old, new)),
+    )
