@@ -23,11 +23,15 @@ from geobeta.probability.sampling import generator
 
 ROUGH_COV = 0.1
 _MOST_ANCHORS = 8
+_MOST_FAILURES_KEPT = 4000
 _MOST_RESTARTS = 4
 
 
 class DoubleLoop:
-    """A subclass gives `between_bounds` and `gauge_at`. `path` lists every design tried."""
+    """A subclass gives `between_bounds` and `gauge_at`.
+
+    `path` lists every design tried. `corrections` are added to the β of each target.
+    """
 
     most_listed, most_combined = 2000, 60
 
@@ -38,6 +42,7 @@ class DoubleLoop:
         self.problem: Problem = costing.problem
         self.pool = Pool.of(self.problem.design_variables)
         self.path: list[Trial] = []
+        self.corrections = np.zeros(len(targets))
         self.rng = self.problem.rng()
 
     def between_bounds(self, pool: Pool, start: Array, cost_to_beat: float = math.inf) -> Found:
@@ -51,10 +56,10 @@ class DoubleLoop:
     @property
     def enumerates(self) -> bool:
         """Whether every combination of the discrete values is tried."""
-        if not self.problem.cheap:
-            return self.pool.combinations <= (8 if self.pool.discrete else 3)
-        most = self.most_listed if self.pool.discrete else self.most_combined
-        return self.pool.combinations <= most
+        listed, combined = self.most_listed, self.most_combined
+        if not self.problem.cheap or self.problem.stand_in:
+            listed, combined = (30 if self.problem.cheap else 8), 3
+        return self.pool.combinations <= (listed if self.pool.discrete else combined)
 
     def solve(self, start: Array) -> Found:
         """The best design in the pool."""
@@ -69,7 +74,10 @@ class DoubleLoop:
     def shifted(self, design: Array, shifts: list[Array]) -> list[Trial]:
         """The optima near a design if the targets were shifted, the discrete variables held."""
         gauge, pool = self.gauge_at(design), self.pool.fixed(design)
-        tasks = [Task(self.pool, self.costing, gauge, self.required + by, []) for by in shifts]
+        tasks = [
+            Task(self.pool, self.costing, gauge, self.required + by, self.corrections, [])
+            for by in shifts
+        ]
         return [Search(task, pool, design, self.rng).run("sqp").trial for task in tasks]
 
     @property
@@ -79,7 +87,7 @@ class DoubleLoop:
 
     def task(self, gauge: Gauge) -> Task:
         """The problem as an optimiser sees it through an inner loop."""
-        return Task(self.pool, self.costing, gauge, self.required, self.path)
+        return Task(self.pool, self.costing, gauge, self.required, self.corrections, self.path)
 
 
 class FormLoop(DoubleLoop):
@@ -147,7 +155,8 @@ class SampledLoop(DoubleLoop):
     """Monte Carlo or subset simulation inside, with each of the `efforts` in turn.
 
     The sample is anchored at the best design so far and the optimiser works on it. That is
-    repeated, from the same random numbers, until a new anchor bears the last one out.
+    repeated, from the same random numbers, until a new anchor bears the last one out. A `hasty`
+    loop does not insist that the optimiser has converged.
     """
 
     most_listed, most_combined = 300, 12
@@ -159,9 +168,10 @@ class SampledLoop(DoubleLoop):
         optimizer: Optimizer,
         efforts: list[Effort],
         seed: np.random.SeedSequence,
+        hasty: bool = False,
     ) -> None:
         super().__init__(costing, targets, optimizer)
-        self.efforts, self.seed = efforts, seed
+        self.efforts, self.seed, self.hasty = efforts, seed, hasty
         unset = targets.get(SYSTEM, math.nan)
         betas = [np.fmax(targets.get(name, unset), unset) for name in self.problem.limit_states]
         self._depths = np.array([pf_of(beta) for beta in betas])
@@ -190,7 +200,7 @@ class SampledLoop(DoubleLoop):
         return np.asarray(effort.cov * np.minimum(mills, 1.25))
 
     def _settle(self, pool: Pool, found: Found, effort: Effort) -> Found:
-        final, count = effort is self.efforts[-1], len(self.targets)
+        final, count = effort is self.efforts[-1] and not self.hasty, len(self.targets)
         for anchors in range(_MOST_ANCHORS):
             before = found.trial
             task = self.task(self._anchor(before.design, effort))
@@ -200,9 +210,9 @@ class SampledLoop(DoubleLoop):
             settled = anchors > 0 and bool(agree.all())
             if settled and not final:
                 return found
-            search = Search(task, pool, before.design, self.rng)
-            step = 0.02 if before.assessed else 1 / 3
-            found = search.run(self.optimizer, step, 1e-5 if final else 1e-3)
+            search = Search(task, pool, before.design, self.rng, thorough=final)
+            step = (0.005 if final else 0.02) if before.assessed else 1 / 3
+            found = search.run(self.optimizer, step, 3e-5 if final else 1e-3)
             if settled or not found.trial.assessed or (found.trial.design == before.design).all():
                 return found
         return Found(found.trial, False)
@@ -222,7 +232,7 @@ class SampledLoop(DoubleLoop):
             parts = subset_parts(problem, effort.size, self._depths, rng)
         else:
             parts = plain_parts(problem, effort.size, rng)
-        failures = max(effort.cov**-2, 10)
+        failures = float(np.clip(effort.cov**-2, 10, _MOST_FAILURES_KEPT))
         sample = thin(parts, self._depths, failures, thinning)
         gauge = SampledGauge(self.problem, self.pool, self.targets, sample, failures)
         self._last = design, effort, gauge

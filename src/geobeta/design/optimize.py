@@ -1,6 +1,7 @@
 """The cheapest design that is safe enough."""
 
 import math
+from collections.abc import Callable
 from typing import Literal, Self
 
 import numpy as np
@@ -24,7 +25,7 @@ from geobeta.design.search import Found, Optimizer
 
 _DEFAULT_COV = 0.03
 _CHECK_COV = 0.02
-_LEAST_CHEAP_SAMPLES = 50_000
+_LEAST_CHEAP_SAMPLES = 200_000
 _MOST_SAMPLES = 10**8
 _USUAL_MOST_SAMPLES = 10**7
 
@@ -89,7 +90,7 @@ class Optimize(ReliabilityAnalysis):
         return 4 * effort.size + round(designs * (variables + 1) * 15 / effort.cov**2)
 
     def solve(self, problem: Problem) -> Result:
-        loop = self.loop(problem, problem.seed.spawn(1)[0])
+        loop = self.loop(problem, problem.seed.spawn(1)[0], self.optimizer)
         found = self.search(loop, loop.pool.vector(problem.design))
         return self.conclude(loop, found, self.assess(loop, found))
 
@@ -98,16 +99,18 @@ class Optimize(ReliabilityAnalysis):
 
         return optimize_on_surrogate(self, problem)
 
+    def costing(self, problem: Problem) -> Costing:
+        """The cost and the constraints of a problem's designs."""
+        return Costing(problem, self.minimize, list(by_key(self.constraints).values()))
+
     def loop(
-        self, problem: Problem, seed: np.random.SeedSequence, rough: bool = False
+        self, problem: Problem, seed: np.random.SeedSequence, optimizer: Optimizer
     ) -> DoubleLoop:
-        """The double loop that these settings ask for, or a quick and `rough` one."""
-        costing = Costing(problem, self.minimize, list(by_key(self.constraints).values()))
-        targets, optimizer = self.targets(problem), "sqp" if rough else self.optimizer
+        """The double loop with the reliability method of these settings."""
+        costing, targets = self.costing(problem), self.targets(problem)
         if self.reliability == "form":
             return FormLoop(costing, targets, optimizer)
-        efforts = self._efforts(problem)
-        return SampledLoop(costing, targets, optimizer, efforts[:1] if rough else efforts, seed)
+        return SampledLoop(costing, targets, optimizer, self._efforts(problem), seed)
 
     def search(self, loop: DoubleLoop, start: Array) -> Found:
         """The best design that a loop finds."""
@@ -115,13 +118,22 @@ class Optimize(ReliabilityAnalysis):
             return loop.solve_warily(start)
         return loop.solve(start)
 
-    def assess(self, loop: DoubleLoop, found: Found) -> Result:
-        """The reliability of the design found, with its check by sampling where there is one."""
+    def assess(
+        self, loop: DoubleLoop, found: Found, correct: Callable[[Result], Result] | None = None
+    ) -> Result:
+        """The reliability of the design found. `correct` allows for a surrogate's error."""
         if found.trial.obstacle or math.isnan(found.trial.cost):
             return Result()
-        problem = loop.problem.at(loop.pool.named(found.trial.design))
+        result = self._reliability(loop, found.trial.design).replace(status="ok")
+        result = correct(result) if correct else result
+        if isinstance(loop, FormLoop):
+            return result
+        return optimum.with_search_estimates(result, loop.targets, found.trial)
+
+    def _reliability(self, loop: DoubleLoop, design: Array) -> Result:
+        problem = loop.problem.at(loop.pool.named(design))
         if isinstance(loop, FormLoop) and not (problem.cheap and self.sampling_check):
-            nearest = loop.gauge.nearest(found.trial.design)
+            nearest = loop.gauge.nearest(design)
             estimates, _ = Form().estimate(problem, nearest)
             system = estimates.pop(SYSTEM)
             exhibits = tuple(first_order_exhibits(problem, estimates, nearest))
@@ -135,7 +147,7 @@ class Optimize(ReliabilityAnalysis):
             else:
                 method = Subset if self.reliability == "subset" else MonteCarlo
                 check = method(samples=self._efforts(problem)[-1].size).solve(problem)
-        return optimum.with_search_estimates(check, loop.targets, found.trial)
+        return check.replace(summary="Fresh samples then checked the design.")
 
     def conclude(self, loop: DoubleLoop, found: Found, assessed: Result) -> Result:
         """The result, with its verdict in words."""
@@ -163,6 +175,7 @@ class Optimize(ReliabilityAnalysis):
         rough = Effort.of(subset, pf, ROUGH_COV)
         full = Effort.of(subset, pf, self.target_cov or _DEFAULT_COV, self.samples)
         if not (self.samples or self.target_cov):
-            size = min(max(full.size, _LEAST_CHEAP_SAMPLES), max(_USUAL_MOST_SAMPLES, rough.size))
+            size = max(full.size, 0 if subset else _LEAST_CHEAP_SAMPLES)
+            size = min(size, max(_USUAL_MOST_SAMPLES, rough.size))
             full = Effort.of(subset, pf, _DEFAULT_COV, size) if cheap else rough
         return [rough, full] if full.size > 3 * rough.size else [full]

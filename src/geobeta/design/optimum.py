@@ -48,8 +48,7 @@ def with_search_estimates(check: Result, targets: Mapping[str, float], trial: Tr
     likeliest = max(found.pf for found in estimates.values())
     if SYSTEM not in own and estimates[SYSTEM].pf < likeliest:
         estimates[SYSTEM] = _led_by(likeliest, estimates[SYSTEM])
-    summary = "Fresh samples then checked the design."
-    return with_estimates(check, estimates).replace(summary=summary)
+    return with_estimates(check, estimates)
 
 
 def _led_by(pf: float, check: Reliability) -> Reliability:
@@ -61,6 +60,7 @@ def describe(loop: DoubleLoop, found: Found, assessed: Result, method: str) -> R
     """The result of a search. `assessed` holds the reliability of the design found."""
     trial, estimates = found.trial, estimates_of(assessed)
     status, faults = _verdict(loop, found, estimates)
+    status = status if assessed.status == "ok" else assessed.status
     doubts = _check_warnings(loop, trial, estimates) if trial.feasible else []
     details: dict[str, Any] = {"designs_tried": len(loop.path), **_holding(loop, trial)}
     if status == "ok":

@@ -27,10 +27,15 @@ class Found:
 
 
 class Search:
-    """A search in the unit cube of a pool's free variables. It keeps the best design seen."""
+    """A search in the unit cube of a pool's free variables. It keeps the best design seen.
 
-    def __init__(self, task: Task, pool: Pool, start: Array, rng: np.random.Generator) -> None:
-        self.task, self.pool, self.rng = task, pool, rng
+    Only a `thorough` one goes on where SQP has stopped short of a stationary point.
+    """
+
+    def __init__(
+        self, task: Task, pool: Pool, start: Array, rng: np.random.Generator, thorough: bool = True
+    ) -> None:
+        self.task, self.pool, self.rng, self.thorough = task, pool, rng, thorough
         self.best = task.trial(np.clip(start, pool.lower, pool.upper))
         self._steepest = 0.0
 
@@ -76,7 +81,7 @@ class Search:
             if not self.best.feasible:
                 return False
             settled = self._descend()
-        if self._stationary() or (settled and not self.task.cheap):
+        if not self.thorough or self._stationary() or (settled and not self.task.cheap):
             return True
         settled = self._descend()
         if self._stationary():
@@ -86,12 +91,14 @@ class Search:
     def _by_evolution(self, step: float, tolerance: float) -> bool:
         """The strategy can stall at a constraint, so it starts afresh until that gains nothing."""
         converged = self._evolve(step, tolerance)
+        restarts = 3 if self.thorough and len(self.pool.span) > 1 else 0
         if not self.best.feasible:
             self._reach_feasible()
-        for _ in range(3 if self.best.feasible and len(self.pool.span) > 1 else self.best.feasible):
+            restarts = max(restarts, 1) if self.best.feasible else 0
+        for _ in range(restarts):
             before = self.best.cost
             converged = self._evolve(min(step, 1000 * tolerance), tolerance)
-            if before - self.best.cost <= 100 * tolerance * abs(before):
+            if before - self.best.cost <= 30 * tolerance * abs(before):
                 break
         return converged
 
@@ -110,7 +117,7 @@ class Search:
         steepness = float(np.linalg.norm(self._slopes(start)[0]))
         self._steepest = max(self._steepest, steepness)
         scale = (steepness or abs(first.cost) or 1.0) / _FIRST_STEP
-        accuracy = 1e-8 if self.task.cheap else 1e-4
+        accuracy = 1e-4 if not self.task.cheap else 1e-8 if self.thorough else 1e-5
         accuracy *= float(np.clip(abs(first.cost) / scale, 1e-4, 1))
 
         def cost(point: Array) -> float:
@@ -147,7 +154,7 @@ class Search:
                 lambda x: slopes(x) / scale,
                 start,
                 count,
-                1e-10 if self.task.cheap else 1e-5,
+                1e-10 if self.task.cheap and self.thorough else 1e-5,
             )
 
     def _slsqp(
@@ -173,7 +180,7 @@ class Search:
             method="SLSQP",
             bounds=[(0, 1)] * len(start),
             constraints=[constraint] if skipped < len(self.best.slack) else [],
-            options={"ftol": accuracy, "maxiter": 60 if self.task.cheap else 20},
+            options={"ftol": accuracy, "maxiter": 60 if self.task.cheap and self.thorough else 20},
         )
         return self._at(found.x), bool(found.success)
 

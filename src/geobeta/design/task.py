@@ -76,11 +76,18 @@ def differences(
 
 
 class Task:
-    """Assesses each design once, and adds it to `path`."""
+    """Assesses each design once, and adds it to `path`. `corrections` are added to each β."""
 
     def __init__(
-        self, pool: Pool, costing: Costing, gauge: Gauge, targets: Array, path: list[Trial]
+        self,
+        pool: Pool,
+        costing: Costing,
+        gauge: Gauge,
+        targets: Array,
+        corrections: Array,
+        path: list[Trial],
     ) -> None:
+        self.corrections = corrections
         self.pool, self.costing, self.gauge, self.targets = pool, costing, gauge, targets
         self.path, self.cheap = path, costing.problem.cheap
         self._trials: dict[bytes, Trial] = {}
@@ -124,7 +131,7 @@ class Task:
         priced = self._price(design)
         limits = priced[1:]
         if np.isfinite(priced).all():
-            betas = np.clip(self.gauge.betas(design), -FARTHEST, FARTHEST)
+            betas = np.clip(self.gauge.betas(design) + self.corrections, -FARTHEST, FARTHEST)
             limits = limits * self._constraint_weights(design, priced) + self._allowance
         return Trial(design, float(priced[0]), betas, np.append(betas - self.targets, limits))
 

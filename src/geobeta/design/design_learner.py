@@ -1,0 +1,88 @@
+"""One surrogate over the augmented space of design and random variables (Dubourg et al. 2011)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from geobeta.analysis.learning.batches import Batch
+from geobeta.analysis.learning.belief import Belief
+from geobeta.analysis.learning.learner import Learner
+from geobeta.analysis.learning.stopping import Standing
+from geobeta.analysis.learning.trainer import Design
+from geobeta.analysis.learning.verdict import Verdict
+from geobeta.analysis.problem import Problem, Response
+from geobeta.analysis.targets import SYSTEM, pf_of
+from geobeta.core.arrays import Array
+from geobeta.core.scope import Scope
+from geobeta.design.costing import Costing
+
+
+class DesignLearner(Learner):
+    """A learner that moves from design to design. `targets` holds the least β of each."""
+
+    def __init__(self, costing: Costing, kind: str, targets: Mapping[str, float]) -> None:
+        read = (costing.cost, *costing.constraints) if costing.runs_model else ()
+        super().__init__(costing.problem, kind, designs=True, formulas=read)
+        self.budget -= costing.runs_model  # the cost of the final design is taken from the model
+        self._depths = {
+            name: pf_of(max(betas))
+            for name in self.truth.limit_states
+            if (betas := [targets[key] for key in (name, SYSTEM) if key in targets])
+        }
+        self._targets = {} if SYSTEM in targets else self._depths
+        self._checks: list[Batch] = []
+
+    @property
+    def frozen(self) -> Problem:
+        """The problem on the present fit, which fits no further outputs."""
+        return self.truth.with_stand_in(partial(self.emulator.respond, any_output=False))
+
+    @property
+    def hopeful(self) -> Problem:
+        """The problem as it would be if every margin were one standard error better."""
+        emulator = self.emulator
+
+        def respond(inputs: Scope) -> Response:
+            margins = []
+            for statement in emulator.task.statements:
+                belief = Belief(emulator, inputs, statement)
+                margins.append(belief.mean + belief.error)
+                for latent, error in belief.hazards.values():
+                    margins[-1][latent + error < 0] = -np.inf
+            return replace(emulator.respond(inputs), margins=np.column_stack(margins))
+
+        return self.truth.with_stand_in(respond)
+
+    def standings(self, design: Design = None) -> dict[str, Standing]:
+        """A limit state with a strict target is resolved to it, however likely the others are."""
+        found = super().standings(design)
+        for name, depth in self._depths.items():
+            if found[name].floor > depth / 4:
+                found[name] = replace(found[name], floor=depth / 4)
+        return found
+
+    def improve(self, design: Design, everywhere: bool = False) -> bool:
+        """Run one batch at a design, unless its reliability is known; say whether that was done.
+
+        A limit state that is clearly far from its target counts as known, but for `everywhere`.
+        """
+        batches = len(self.experience.batches)
+        self.refine(design, 1, None if everywhere else self._targets)
+        return len(self.experience.batches) > batches
+
+    def verify(self, design: Design, everywhere: bool = False) -> Verdict:
+        """Settle the surrogate at a design. The checks of an earlier design become learning."""
+        if self._checks:
+            self.adopt(self._checks, self.truth.tally.verification_calls)
+        return self.settle(design, None if everywhere else self._targets)
+
+    def check(self, points: Array, design: Design = None) -> list[Batch]:
+        batches = super().check(points, design)
+        self._checks = [*self._checks, *batches]
+        return batches
+
+    def adopt(self, checks: Sequence[Batch], calls: int) -> None:
+        super().adopt(checks, calls)
+        self._checks = []
