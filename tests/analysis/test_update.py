@@ -52,11 +52,11 @@ def update(observations, limit=None, samples=4000, surrogate=None, **study):
     return results.analyses["update"]
 
 
-def dig(observations, samples=2000, surrogate=None, **keys):
+def dig(observations, samples=2000, surrogate=None, limit="dig_2.sway <= 100", **keys):
     variables = {"strength": gb.Normal(mean=9, std=2), "tilt": gb.Normal(mean=0, std=1)}
     model = TwoDigs(**keys)
     return update(
-        observations, "dig_2.sway <= 100", samples, surrogate, variables=variables, model=model
+        observations, limit, samples, surrogate, variables=variables, model=model
     )
 
 
@@ -237,7 +237,7 @@ def test_a_surrogate_learns_a_profile_where_the_posterior_lies():
     observed = reading(
         "at(dig_1.deflection, position)", [9 + z / 10 for z in depths], 0.3, positions=depths
     )
-    exact, learnt = dig(observed), dig(observed, None, "kriging")
+    exact, learnt = dig(observed, limit=""), dig(observed, None, "kriging", limit="")
     for name, truth in exact.variables.items():
         assert_posterior(learnt.variables[name], truth.mean, truth.std, within=0.15)
     assert learnt.model_calls < 200

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from geobeta.analysis.learning.belief import Belief
-from geobeta.analysis.learning.choosing import farthest
 from geobeta.analysis.learning.emulator import Emulator
 from geobeta.analysis.learning.learner import Learner
 from geobeta.analysis.learning.pools import LEAST_PF, Pool, systematic
@@ -63,7 +62,7 @@ class PosteriorLearner(Learner):
         likelihood = EmulatedLikelihood(
             problem, extra, self.leniency, terms=self._terms, measure=measure
         )
-        return Sampler(likelihood, self.rng("posterior"), 3 if with_margins else 1, 40, 1e-12)
+        return Sampler(likelihood, self.rng("posterior"), 3 if with_margins else 1, 40, LEAST_PF / 10)
 
     def posterior(self) -> Population:
         """A small sample of the posterior, or of as near to it as sampling came."""
@@ -74,12 +73,10 @@ class PosteriorLearner(Learner):
         return self._posterior[1]
 
     def _spread_out(self, count: int, stretch: float) -> Array:
-        """Points of the posterior, stretched about its mean, far from each other and the runs."""
-        points = self.posterior().resampled(self.rng("spread")).points[: 4 * count]
-        centre = points.mean(axis=0)
-        points = np.clip(centre + stretch * (points - centre), -_FARTHEST, _FARTHEST)
-        features = self.task.features.of(self.truth.space.scope(points, self.truth.design))
-        return points[farthest(features, self.emulator.points, count)]
+        """Distinct points of the posterior, stretched about its mean."""
+        points = self.posterior().resampled(self.rng("spread")).points
+        centre, rows = points.mean(axis=0), np.sort(np.unique(points[:, 0], return_index=True)[1])
+        return np.clip(centre + stretch * (points[rows[:count]] - centre), -_FARTHEST, _FARTHEST)
 
     def unexplored(self, count: int, design: Design) -> Array:
         return self._spread_out(count, 2.5)
@@ -109,7 +106,7 @@ class PosteriorLearner(Learner):
             self.truth.progress.say("learning the readings where the posterior lies")
             count = min(self.settings.batch or max(_BATCH, self.runs // 6), self.room)
             done = len(self.experience.batches)
-            self.run(self._spread_out(count, 1.0))
+            self.run(self._spread_out(count, 1.3))
             fresh, guessed = self._true_draws(slice(done, None))
             misses = (fresh.predictions - guessed)[
                 np.isfinite(fresh.predictions - guessed).all(axis=1)
@@ -132,7 +129,7 @@ class PosteriorLearner(Learner):
 
         assert isinstance(sampler.likelihood, EmulatedLikelihood)
         likelihood = replace(sampler.likelihood, measure=measure)
-        sampler = replace(sampler, likelihood=likelihood, least_probability=LEAST_PF / 100)
+        sampler = replace(sampler, likelihood=likelihood)
         start = replace(start, draws=likelihood.draws(start.draws.points))
         return Pool(*_strata(sampler, start), believe, LEAST_PF)
 
