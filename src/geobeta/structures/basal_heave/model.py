@@ -1,7 +1,7 @@
 """The settings of a braced pit, and its factor of safety against basal heave."""
 
 import math
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,13 +9,29 @@ from pydantic import model_validator
 from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Drawing, Exhibit, Table
 from geobeta.core.formulas import Value
-from geobeta.core.model import Model
+from geobeta.core.model import Domain, Model
 from geobeta.core.quantities import NonNegative, Positive, Share
 from geobeta.core.runs import Outcome, Run, Runs
 from geobeta.core.scope import Scope
 from geobeta.structures.basal_heave.drawing import pit_section
 from geobeta.structures.basal_heave.mechanisms import FANS, MECHANISMS, Pit
+from geobeta.structures.walled_pit.settings import (
+    BOUNDS,
+    USUAL_ELEMENT_LIMIT,
+    USUAL_GAP,
+    ElementLimit,
+    Gap,
+)
 
+if TYPE_CHECKING:
+    from geobeta.structures.walled_pit.analysis import PitAnalysis
+    from geobeta.structures.walled_pit.section import Section
+
+_SOIL_KEYS = {
+    "undrained_strength": "cohesion",
+    "unit_weight": "unit_weight",
+    "interface": "interface",
+}
 _USUAL_STRUT_HEIGHT = 3.0
 _SKEMPTON = ("bjerrum-eide", "modified-bjerrum-eide")
 _NO_ADHESION = ("terzaghi", "bjerrum-eide", "slip-circle")
@@ -45,6 +61,7 @@ class BasalHeave(Model):
         "bjerrum-eide",
         "modified-bjerrum-eide",
         "slip-circle",
+        "limit-analysis",
     ] = "improved"
     """How the factor of safety is found."""
     surcharge: NonNegative = 0.0
@@ -55,6 +72,12 @@ class BasalHeave(Model):
     """Length of the pit, for the mechanisms of Bjerrum and Eide (m); by default it is long."""
     lowest_strut_height: Positive | None = None
     """Height of the lowest strut above the base, the slip circle's centre (m); by default 3."""
+    extent: Positive | None = None
+    """Limit analysis: the model's width from the centre line (m); by default over 5 widths."""
+    gap: Gap = USUAL_GAP
+    """Limit analysis: the distance wanted between the bounds, as a share of their mean."""
+    max_elements: ElementLimit = USUAL_ELEMENT_LIMIT
+    """Limit analysis: the size of mesh at which refinement stops."""
 
     @model_validator(mode="after")
     def _suits_its_mechanism(self) -> Self:
@@ -73,31 +96,54 @@ class BasalHeave(Model):
 
     @property
     def cheap(self) -> bool:
-        return True
+        return self.mechanism != "limit-analysis"
+
+    @property
+    def _analysis(self) -> "PitAnalysis":
+        from geobeta.structures.walled_pit.analysis import PitAnalysis
+
+        return PitAnalysis(self, self._section, self.gap, self.max_elements)
 
     def output_names(self) -> tuple[str, ...]:
-        return ("safety_factor",)
+        return ("safety_factor",) if self.cheap else BOUNDS
+
+    def seconds_per_run(self, scope: Scope) -> float | None:
+        return None if self.cheap else 0.5 * USUAL_GAP / self.gap
+
+    def fingerprint(self, reference: Scope) -> str:
+        return (
+            super().fingerprint(reference) if self.cheap else self._analysis.fingerprint(reference)
+        )
+
+    def domain(self, scope: Scope) -> Domain | None:
+        return None if self.cheap else self._section(scope).domain()
 
     def check(self, scope: Scope) -> list[str]:
+        if not self.cheap:
+            warnings = super().check(scope)
+            self._section(scope)
+            return warnings
         for key, formula in self.formulas():
             if scope.varies_in_space(formula):
                 cause = f"'{self.mechanism}' is for uniform clay, and '{formula}' is a field"
                 raise InputError(key, cause, "Use 'limit-analysis', or the field's average(...).")
         warnings = super().check(scope)
-        for broken, error in self._misfits(self._pit(scope)):
-            if np.any(broken):
-                raise error
+        self._fitting_pit(scope)
         if self.mechanism in _NO_ADHESION and self.interface != 1:
             warnings.append(f"The mechanism '{self.mechanism}' takes no account of `interface`.")
         return warnings
 
     def run(self, scope: Scope) -> Run:
+        if not self.cheap:
+            return self._analysis.run(scope)
         runs = self.run_batch(scope)
         if runs.messages:
             return Run(Outcome.NO_ANSWER, message=runs.messages[0])
         return Run(Outcome.VALUES, {"safety_factor": float(runs.outputs["safety_factor"][0])})
 
     def run_batch(self, scope: Scope) -> Runs:
+        if not self.cheap:
+            return super().run_batch(scope)
         pit = self._pit(scope)
         with np.errstate(all="ignore"):
             factor = np.full(scope.rows, MECHANISMS[self.mechanism](pit))
@@ -110,9 +156,39 @@ class BasalHeave(Model):
         return Runs(outcomes, {"safety_factor": factor}, messages=messages)
 
     def section(self, scope: Scope) -> Drawing:
-        return pit_section(self._pit(scope), self.mechanism)
+        return pit_section(self._shape._pit(scope), self.mechanism)
 
     def exhibits(self, scope: Scope) -> list[Exhibit]:
+        if self.cheap:
+            return [self._comparison(scope)]
+        from geobeta.structures.walled_pit.exhibits import exhibits_of
+
+        uniform = not any(scope.varies_in_space(formula) for _, formula in self.formulas())
+        return [
+            *exhibits_of(self._analysis, scope),
+            *([self._comparison(scope)] if uniform else []),
+        ]
+
+    @property
+    def _shape(self) -> Self:
+        """The model without the properties of its soil, which may be fields."""
+        return self.model_copy(update=dict.fromkeys(_SOIL_KEYS, 1.0))
+
+    def _section(self, scope: Scope) -> "Section":
+        from geobeta.structures.basal_heave.limit_analysis import section_of
+
+        soil = {_SOIL_KEYS[key]: getattr(self, key) for key in _SOIL_KEYS}
+        extent = None if self.extent is None else scope.number(self.extent)
+        return section_of(self._shape._fitting_pit(scope), soil, extent, scope)
+
+    def _fitting_pit(self, scope: Scope) -> Pit:
+        pit = self._pit(scope)
+        for broken, error in self._misfits(pit):
+            if np.any(broken):
+                raise error
+        return pit
+
+    def _comparison(self, scope: Scope) -> Table:
         pit = self._pit(scope)
         with np.errstate(all="ignore"):
             rows = [
@@ -122,7 +198,7 @@ class BasalHeave(Model):
             ]
         caption = f"The analyses use '{self.mechanism}'. No analytical mechanism is a safe bound."
         columns = ("Mechanism", "Factor of safety", "Wedge angle (°)")
-        return [Table("The analytical mechanisms compared", columns, rows, caption)]
+        return Table("The analytical mechanisms compared", columns, rows, caption)
 
     def _pit(self, scope: Scope) -> Pit:
         def value(quantity: float | str | None, otherwise: Value = math.inf) -> Value:

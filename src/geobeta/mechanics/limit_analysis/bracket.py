@@ -1,0 +1,147 @@
+"""Both bounds on one mesh, and the refinement of the mesh until they are close."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobeta.mechanics.limit_analysis.body import Body
+from geobeta.mechanics.limit_analysis.lower import LowerBound, StressField
+from geobeta.mechanics.limit_analysis.mesh import Mesh
+from geobeta.mechanics.limit_analysis.program import UnsolvedError
+from geobeta.mechanics.limit_analysis.reduction import Reduction
+from geobeta.mechanics.limit_analysis.shares import Shares, shares_of
+from geobeta.mechanics.limit_analysis.upper import Mechanism, UpperBound
+
+_OUTWARDS = 0.075
+"""The share of the requested gap by which strength reduction steps outwards on each side."""
+_NEAR_ENOUGH = 0.1
+_MOST_MISMATCH = 2e-3
+_GROWTH = (1.15, 1.7)
+_LEAST_GROWTH = 1.03
+
+
+@dataclass(frozen=True)
+class Step:
+    """The bounds on one mesh. With friction they are estimates, until the last mesh."""
+
+    elements: int
+    lower: float
+    upper: float
+
+    @property
+    def gap(self) -> float:
+        """The distance between the bounds, as a share of their mean."""
+        return 2 * (self.upper - self.lower) / (self.upper + self.lower)
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Bounds on the factor of safety, after `steps` of refinement.
+
+    There is no `mechanism` if the body `cannot_stand`, or cannot fail: then `upper` is infinite.
+    """
+
+    body: Body
+    steps: tuple[Step, ...]
+    mechanism: Mechanism | None = None
+    shares: Shares | None = None
+    cannot_stand: bool = False
+
+    @property
+    def lower(self) -> float:
+        """The body stands with its strength divided by this."""
+        return self.steps[-1].lower
+
+    @property
+    def upper(self) -> float:
+        """The body falls with its strength divided by this."""
+        return self.steps[-1].upper
+
+    @property
+    def gap(self) -> float:
+        """That of the last step; 0 where there is nothing to refine."""
+        return 0.0 if self.mechanism is None else self.steps[-1].gap
+
+
+def bracket_on(body: Body, gap: float, like: Bracket | None = None) -> Bracket:
+    """The bounds on a body's own mesh. The search starts from those of a `like` body."""
+    if not body.stress_unit:
+        return Bracket(body, (Step(len(body.mesh), math.inf, math.inf),))
+    known = like is not None and like.mechanism is not None and like.lower > 0
+    guess, ratio = (like.upper, like.lower / like.upper) if like and known else (_guess(body), 1)
+    upper = Reduction(UpperBound(body).solve, _proportional(body), guess)
+    return _certify(body, upper, None, gap, ratio)
+
+
+def refine(body_on: Callable[[Mesh], Body], mesh: Mesh, gap: float, most_elements: int) -> Bracket:
+    """Refine until the bounds are within `gap`, or the mesh has about `most_elements`."""
+    steps: list[Step] = []
+    while True:
+        body = body_on(mesh)
+        if not body.stress_unit:
+            return bracket_on(body, gap)
+        proportional = _proportional(body)
+        guess = (steps[-1].lower + 3 * steps[-1].upper) / 4 if steps else _guess(body)
+        upper = Reduction(UpperBound(body).solve, proportional, guess)
+        upper.approach(_NEAR_ENOUGH)
+        if upper.always_falls or upper.field.idle:
+            found = _certify(body, upper, None, gap)
+            if found.mechanism is None:
+                return found
+        lower = Reduction(LowerBound(body).solve, proportional, upper.field.factor)
+        errors = shares_of(body, lower.field, upper.field).gap
+        step = Step(len(mesh), lower.root, upper.root)
+        wanted = gap if proportional else gap * (1 - 2 * _OUTWARDS)
+        growth = np.clip(1.05 * step.gap / wanted, *_GROWTH)
+        finer = mesh.refined(errors, min(round(growth * len(mesh)), max(most_elements, len(mesh))))
+        stuck = len(finer) < _LEAST_GROWTH * len(mesh)
+        if step.gap <= wanted or stuck:
+            found = _certify(body, upper, lower, gap, earlier=tuple(steps))
+            if found.gap <= gap or stuck:
+                return found
+        steps.append(step)
+        mesh = finer
+
+
+def _proportional(body: Body) -> bool:
+    soil = body.soil
+    return bool(soil.criterion.purely_cohesive.all() and soil.interface.purely_cohesive.all())
+
+
+def _guess(body: Body) -> float:
+    near = np.isin(body.mesh.corners, body.mesh.singular)
+    if not _proportional(body) or not near.any():
+        return 1.0
+    return float(body.soil.criterion.cohesion[near].max()) / body.stress_unit or 1.0
+
+
+def _certify(
+    body: Body,
+    upper: Reduction[Mechanism],
+    lower: Reduction[StressField] | None,
+    gap: float,
+    ratio: float = 1.0,
+    earlier: tuple[Step, ...] = (),
+) -> Bracket:
+    """Finish both searches, and check the two bounds against each other."""
+    outwards, count = _OUTWARDS * gap, len(body.mesh)
+    high = upper.certified(outwards)
+    if upper.always_falls:
+        return Bracket(body, (*earlier, Step(count, 0.0, high)), cannot_stand=True)
+    if lower is None:
+        guess = high * ratio * math.exp(outwards / 2)
+        lower = Reduction(LowerBound(body).solve, _proportional(body), guess)
+    low = lower.certified(-outwards)
+    steps = (*earlier, Step(count, low, high))
+    if math.isinf(high):
+        return Bracket(body, steps)
+    shares = shares_of(body, lower.field, upper.field)
+    if not shares.mismatch < _MOST_MISMATCH:
+        raise UnsolvedError("the stresses and the mechanism break the principle of virtual work")
+    if low > high * (1 + _MOST_MISMATCH / 10):
+        raise UnsolvedError("the lower bound came out above the upper bound")
+    # Where the mesh holds the exact solution, the bounds may cross by the solver's tolerance.
+    steps = (*earlier, Step(count, min(low, high), max(low, high)))
+    return Bracket(body, steps, upper.field, shares)

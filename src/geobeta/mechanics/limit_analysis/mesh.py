@@ -1,0 +1,157 @@
+"""A mesh of triangles, and its refinement by bisection."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.mechanics.triangles import NEXT, PREVIOUS, Sides, areas_and_gradients, signed_areas
+
+_FAN_ANGLE = math.radians(12)
+_GROWTH_PER_PASS = 1.3
+_SHARE_KEPT_BY_A_HALF = 0.25
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Triangles of positive signed area. Stress and velocity fan out from the `singular` nodes.
+
+    Each pass of refinement adds to `halved` the pairs of nodes between which it put new ones.
+    """
+
+    nodes: Array
+    corners: Indices
+    singular: Indices
+    halved: tuple[Indices, ...] = ()
+
+    @classmethod
+    def of(cls, nodes: Array, corners: Indices, singular_points: Array) -> "Mesh":
+        """From triangles of either orientation, and the places of some of their nodes."""
+        turned = np.where(signed_areas(nodes, corners)[:, None] > 0, corners, corners[:, ::-1])
+        distances = np.linalg.norm(nodes[:, None] - singular_points, axis=2)
+        return cls(nodes, turned, np.unique(distances.argmin(axis=0)))
+
+    def __len__(self) -> int:
+        return len(self.corners)
+
+    @cached_property
+    def sides(self) -> Sides:
+        """Which sides meet."""
+        return Sides.of(self.corners)
+
+    @cached_property
+    def vertices(self) -> Array:
+        """The places (triangles, 3, 2) of the corners."""
+        return self.nodes[self.corners]
+
+    @cached_property
+    def areas(self) -> Array:
+        """The area of each triangle."""
+        return signed_areas(self.nodes, self.corners)
+
+    @cached_property
+    def gradients(self) -> Array:
+        """The gradients (triangles, 3, 2) of the barycentric coordinates."""
+        return areas_and_gradients(self.nodes, self.corners)[1]
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The lengths (triangles, 3) of the sides."""
+        return np.asarray(np.linalg.norm(self.vertices[:, NEXT] - self.vertices, axis=2))
+
+    @cached_property
+    def normals(self) -> Array:
+        """The outward unit normals (triangles, 3, 2) of the sides."""
+        along = (self.vertices[:, NEXT] - self.vertices) / self.lengths[..., None]
+        return np.stack([along[..., 1], -along[..., 0]], axis=-1)
+
+    @cached_property
+    def centres(self) -> Array:
+        """The centroid of each triangle."""
+        return np.asarray(self.vertices.mean(axis=1))
+
+    @cached_property
+    def middles(self) -> Array:
+        """The middles (triangles, 3, 2) of the sides."""
+        return (self.vertices + self.vertices[:, NEXT]) / 2
+
+    def moved(self, first_nodes: Array) -> "Mesh":
+        """The mesh with its unrefined nodes in new places, and the rest between them as before."""
+        nodes = first_nodes
+        for pairs in self.halved:
+            nodes = np.vstack([nodes, nodes[pairs].mean(axis=1)])
+        return replace(self, nodes=nodes)
+
+    def refined(self, errors: Array, count: int) -> "Mesh":
+        """The mesh with at most `count` triangles, bisected where the errors are largest."""
+        passes = max(1, math.ceil(math.log(count / len(self), _GROWTH_PER_PASS)))
+        mesh = self
+        for target in np.geomspace(len(self), count, passes + 1)[1:]:
+            finer, parents = _bisect(mesh, _sides_to_cut(mesh, errors, round(target)))
+            halvings = np.log2(mesh.areas[parents] / finer.areas)
+            mesh, errors = finer, errors[parents] * _SHARE_KEPT_BY_A_HALF**halvings
+        return mesh
+
+
+def _leading_sides(mesh: Mesh) -> Indices:
+    """The side to cut first: the longest, or that which faces a wide angle at a singular node."""
+    before, after = mesh.lengths[:, PREVIOUS], mesh.lengths
+    cosines = (before**2 + after**2 - mesh.lengths[:, NEXT] ** 2) / (2 * before * after)
+    cosines[~np.isin(mesh.corners, mesh.singular)] = 1
+    # Rounding keeps the choice between equal sides the same on every machine.
+    longest = np.round(mesh.lengths / mesh.lengths.max(axis=1, keepdims=True), 9).argmax(axis=1)
+    fanned = cosines.min(axis=1) < math.cos(_FAN_ANGLE)
+    return np.where(fanned, NEXT[cosines.argmin(axis=1)], longest)
+
+
+def _edge_numbers(mesh: Mesh) -> Indices:
+    edges = np.arange(mesh.corners.size)
+    edges[mesh.sides.second] = mesh.sides.first
+    return edges.reshape(-1, 3)
+
+
+def _sides_to_cut(mesh: Mesh, errors: Array, count: int) -> Mask:
+    """The leading sides of as many of the worst triangles as fit, and those that they entail."""
+    edges = _edge_numbers(mesh)
+    leading = edges[np.arange(len(mesh)), _leading_sides(mesh)]
+    worst_first = leading[np.argsort(-errors, kind="stable")]
+
+    def closure(marked: int) -> Mask:
+        cut = np.zeros(edges.size, bool)
+        added = worst_first[:marked]
+        while len(added):
+            cut[added] = True
+            added = leading[cut[edges].any(axis=1) & ~cut[leading]]
+        return cut[edges]
+
+    fits, too_many = 0, len(mesh) + 1
+    while too_many - fits > 1:
+        middle = (fits + too_many) // 2
+        if len(mesh) + closure(middle).sum() <= count:
+            fits = middle
+        else:
+            too_many = middle
+    return closure(fits)
+
+
+def _bisect(mesh: Mesh, cut: Mask) -> tuple[Mesh, Indices]:
+    """Cut the marked sides, the leading one first. Returns each new triangle's parent too."""
+    _, first, number = np.unique(_edge_numbers(mesh)[cut], return_index=True, return_inverse=True)
+    pairs = np.column_stack([mesh.corners[cut], mesh.corners[:, NEXT][cut]])[first]
+    nodes = np.vstack([mesh.nodes, mesh.nodes[pairs].mean(axis=1)])
+    middles = np.full(cut.shape, -1)
+    middles[cut] = len(mesh.nodes) + number
+    order = (_leading_sides(mesh)[:, None] + np.arange(3)) % 3
+    corners, middles = (np.take_along_axis(each, order, 1) for each in (mesh.corners, middles))
+    parents = np.arange(len(mesh))
+    while (split := middles[:, 0] >= 0).any():
+        (start, end, apex), (new, after, before) = corners[split].T, middles[split].T
+        uncut = np.full(len(new), -1)
+        corners = np.vstack([corners[~split], np.c_[apex, start, new], np.c_[end, apex, new]])
+        middles = np.vstack(
+            [middles[~split], np.c_[before, uncut, uncut], np.c_[after, uncut, uncut]]
+        )
+        parents = np.concatenate([parents[~split], parents[split], parents[split]])
+    return Mesh(nodes, corners, mesh.singular, (*mesh.halved, pairs)), parents

@@ -1,0 +1,200 @@
+"""The settings of a circular shaft, and its runs."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Drawing, Exhibit, Table
+from geobeta.core.model import Domain, Model
+from geobeta.core.quantities import NonNegative, Positive
+from geobeta.core.runs import Run
+from geobeta.core.scope import Scope
+from geobeta.core.settings import Settings
+from geobeta.structures.ground import Ground, Layer, Water, depth_on
+from geobeta.structures.shaft import comparisons
+from geobeta.structures.shaft.drawing import shaft_section
+from geobeta.structures.walled_pit.analysis import PitAnalysis, Solved
+from geobeta.structures.walled_pit.exhibits import exhibits_of
+from geobeta.structures.walled_pit.section import Section
+from geobeta.structures.walled_pit.settings import (
+    BOUNDS,
+    USUAL_ELEMENT_LIMIT,
+    USUAL_GAP,
+    ElementLimit,
+    Gap,
+)
+
+
+class ShaftWall(Settings):
+    """A rigid, watertight ring, which cannot move sideways."""
+
+    thickness: NonNegative = 1.0
+    """In metres."""
+    unit_weight: NonNegative = 25.0
+    """In kN/m³; it matters only if the wall is free."""
+    vertical: Literal["free", "fixed"] = "free"
+    """Whether the wall may sink or rise with the ground, or is held."""
+
+
+class Shaft(Model):
+    """A circular shaft whose base may fail by heave or by hydraulic uplift."""
+
+    type: Literal["shaft"] = "shaft"
+    depth: Positive
+    """Depth of the shaft's floor (m)."""
+    diameter: Positive
+    """Inner diameter (m)."""
+    embedment: NonNegative
+    """Length of the wall below the floor (m)."""
+    layers: dict[str, Layer]
+    """The ground from the top down. The last layer rests on a hard, impermeable base."""
+    extent: Positive | None = None
+    """The model's radius (m); by default 5 diameters or 3 wall lengths beyond the wall."""
+    wall: ShaftWall = ShaftWall()
+    """The wall."""
+    water: Water | None = None
+    """The groundwater; by default there is none."""
+    surcharge: NonNegative = 0.0
+    """Pressure on the ground round the shaft (kPa)."""
+    average_strength: bool = False
+    """Whether to give all the clay the mean strength of the 0.15 diameters below the toe."""
+    gap: Gap = USUAL_GAP
+    """The distance wanted between the bounds, as a share of their mean."""
+    max_elements: ElementLimit = USUAL_ELEMENT_LIMIT
+    """The size of mesh at which refinement stops."""
+
+    @model_validator(mode="after")
+    def _suits_limit_analysis(self) -> Self:
+        for name, layer in self.layers.items():
+            if refusal := _refusal_of(layer):
+                raise refusal.under(f"layers.{name}")
+        if self.average_strength and not self._undrained:
+            cause = "the method is for undrained clay, and a layer has friction"
+            raise InputError("average_strength", cause, "Remove it.")
+        return self
+
+    @property
+    def _undrained(self) -> bool:
+        return all(layer.friction_angle == 0 for layer in self.layers.values())
+
+    @property
+    def _analysis(self) -> PitAnalysis:
+        return PitAnalysis(self, self._section, self.gap, self.max_elements)
+
+    def output_names(self) -> tuple[str, ...]:
+        if self.water is None:
+            return BOUNDS
+        return (*BOUNDS, "pressure_balance", *(("toe_head", "inflow") * self.water.seepage))
+
+    def units(self) -> dict[str, str]:
+        return {"toe_head": "m"} if "toe_head" in self.output_names() else {}
+
+    def seconds_per_run(self, scope: Scope) -> float:
+        return (1.0 if self._undrained else 6.0) * USUAL_GAP / self.gap
+
+    def fingerprint(self, reference: Scope) -> str:
+        return self._analysis.fingerprint(reference)
+
+    def check(self, scope: Scope) -> list[str]:
+        warnings, section = super().check(scope), self._section(scope)
+        warnings += section.ground.check(stiffness=False)
+        if section.levels_differ and not section.seepage and not self._undrained:
+            warnings.append(
+                "Pore pressures are hydrostatic on each side of the wall, which leaves out the "
+                "upward flow under the floor and overstates the factor. Set `water.seepage = true`."
+            )
+        if section.seepage and self.extent is None:
+            warnings.append("Under seepage the factor depends strongly on `extent`. State it.")
+        return warnings + [
+            f"layers.{name}: limit analysis takes the dilation angle as the friction angle."
+            for name, layer in self.layers.items()
+            if "dilation_angle" in layer.model_fields_set
+            and layer.dilation_angle != layer.friction_angle
+        ]
+
+    def run(self, scope: Scope) -> Run:
+        return self._analysis.run(scope, self._water_outputs)
+
+    def section(self, scope: Scope) -> Drawing:
+        return shaft_section(self._section(scope))
+
+    def domain(self, scope: Scope) -> Domain:
+        return self._section(scope).domain()
+
+    def exhibits(self, scope: Scope) -> list[Exhibit]:
+        return [*exhibits_of(self._analysis, scope), *self._simple_methods(scope)]
+
+    def _water_outputs(self, solved: Solved) -> dict[str, float]:
+        section, seepage = solved.section, solved.seepage
+        outputs = {"pressure_balance": comparisons.pressure_balance(section)}
+        under_toe = section.toe_corners.mean(axis=0, keepdims=True) + np.array([0, 1e-9])
+        head = seepage.heads_at(under_toe)[0] if seepage else np.nan
+        outputs["toe_head"] = -section.table_at_wall if np.isnan(head) else float(head)
+        outputs["inflow"] = seepage.flow.discharge if seepage else 0.0
+        return {name: outputs[name] for name in self.output_names() if name in outputs}
+
+    def _simple_methods(self, scope: Scope) -> list[Exhibit]:
+        section, rows = self._section(scope), []
+        graded = len(self.layers) > 1 or any(it.cohesion_gradient for it in self.layers.values())
+        if self._undrained and graded and not self.average_strength:
+            strength = comparisons.average_strength(section.ground, 2 * section.inner, section.toe)
+            run = self.replace(average_strength=True).run(replace(scope, reference=None))
+            method = f"Uniform clay of the average strength below the toe, {strength:.3g} kPa"
+            rows.append((method, run.outputs.get("safety_factor")))
+        if section.levels_differ:
+            method = "Pressure balance: weight inside the wall over water pressure at its toe"
+            rows.append((method, comparisons.pressure_balance(section)))
+        caption = "For comparison only: neither is a bound."
+        return [Table("Simple methods", ("Method", "Factor of safety"), rows, caption)] * bool(rows)
+
+    def _section(self, scope: Scope) -> Section:
+        depth, inner = scope.number(self.depth), scope.number(self.diameter) / 2
+        toe, outer = depth + scope.number(self.embedment), inner + scope.number(self.wall.thickness)
+        usual_extent = outer + max(10 * inner, 3 * toe)
+        extent = usual_extent if self.extent is None else scope.number(self.extent)
+        if extent <= outer:
+            fix = f"It is measured from the axis, and must exceed {outer:g} m."
+            raise InputError("extent", "the model ends inside the wall", fix)
+        ground = Ground(self.layers, self.water, scope, 0.0, extent)
+        x = np.r_[0, outer, ground.bottoms[-1][:, 0]]
+        if depth_on(ground.bottoms[-1], x[x <= outer]).min() <= toe:
+            fix = f"The last layer must end below the toe, at {toe:g} m."
+            raise InputError(f"layers.{ground.names[-1]}.bottom", "the wall reaches the base", fix)
+        if self.average_strength:
+            uniform = comparisons.average_strength(ground, 2 * inner, toe)
+            layers = {
+                name: layer.replace(cohesion=uniform, cohesion_gradient=0)
+                for name, layer in self.layers.items()
+            }
+            ground = Ground(layers, self.water, scope, 0.0, extent)
+        weight = scope.number(self.wall.unit_weight) if self.wall.vertical == "free" else None
+        dry = Section(ground, depth, toe, inner, outer, True, scope.number(self.surcharge), weight)
+        return dry if self.water is None else _with_water(dry, self.water, scope)
+
+
+def _with_water(dry: Section, water: Water, scope: Scope) -> Section:
+    pumped = max(dry.depth, dry.table_at_wall)
+    level = pumped if water.pit_level is None else scope.number(water.pit_level)
+    wet = replace(dry, pit_level=level)
+    if not (water.seepage and wet.levels_differ):
+        return wet
+    for key, depth in (("pit_level", level), ("table", wet.table_at_wall)):
+        if depth > wet.toe:
+            cause = "the water lies below the wall's toe, so the flow is not confined by the wall"
+            raise InputError(f"water.{key}", cause, "Lengthen the wall, or raise the level.")
+    return replace(wet, seepage=True)
+
+
+def _refusal_of(layer: Layer) -> InputError | None:
+    if layer.material == "elastic":
+        return InputError("material", "limit analysis needs a strength", "Use 'mohr-coulomb'.")
+    if layer.drainage == "undrained-a" and layer.friction_angle != 0:
+        cause = "limit analysis cannot find the excess pore pressures of undrained-a"
+        fix = "Give the undrained strength as cohesion, with no friction angle."
+        return InputError("drainage", cause, fix)
+    if not (layer.cohesion or layer.cohesion_gradient or layer.friction_angle):
+        return InputError("cohesion", "this soil has no strength", "Give it, or friction_angle.")
+    return None

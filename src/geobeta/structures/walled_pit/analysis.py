@@ -1,0 +1,176 @@
+"""The bounds of one run, on a mesh that is refined once and then reused.
+
+The mesh is refined for the reference scope, and moved to follow each run's geometry. It depends
+on no earlier run, so every process arrives at the same one.
+"""
+
+import hashlib
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from geobeta.core.errors import InputError
+from geobeta.core.formulas import names_in
+from geobeta.core.model import Model
+from geobeta.core.runs import Outcome, Run
+from geobeta.core.scope import Scope
+from geobeta.mechanics.limit_analysis.bracket import Bracket, bracket_on, refine
+from geobeta.mechanics.limit_analysis.mesh import Mesh
+from geobeta.mechanics.limit_analysis.program import UnsolvedError
+from geobeta.mechanics.meshing.morphing import morph
+from geobeta.mechanics.meshing.triangulation import Triangulation, triangulate
+from geobeta.structures.walled_pit import cautions
+from geobeta.structures.walled_pit.body import body_on
+from geobeta.structures.walled_pit.section import Section
+from geobeta.structures.walled_pit.water import FlowMesh, Seepage
+
+_VERSION = 1
+_GEOMETRY = re.compile(
+    r"depth|width|diameter|embedment|extent|hard_stratum_depth|wall\.thickness"
+    r"|water\.(table.*|pit_level)|layers\..*\.bottom(\.\d+\.\d)?"
+)
+_RUNG = 1.5
+_WIDEST_REUSE = 2.0
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The bounds of one section, with the flow that they rest on."""
+
+    section: Section
+    seepage: Seepage | None
+    bracket: Bracket
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class PitAnalysis:
+    """Limit analysis of a model, given the section that it has in a scope of one row."""
+
+    model: Model
+    section_at: Callable[[Scope], Section]
+    gap: float
+    max_elements: int
+
+    def fingerprint(self, scope: Scope) -> str:
+        """Text for the model, the solver's version, and all that the model reads of a scope."""
+        used = scope.only(self.model.input_names())
+        parts = (
+            _VERSION,
+            Model.fingerprint(self.model, scope),
+            {name: np.ravel(value).astype(float).tolist() for name, value in used.values.items()},
+            used.definitions,
+            [(n, f.shape.fingerprint, f.coefficients.tobytes()) for n, f in used.fields.items()],
+        )
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def run(self, scope: Scope, further: Callable[[Solved], dict[str, float]] | None = None) -> Run:
+        """The bounds and their mean, with any `further` outputs."""
+        try:
+            solved = self.solve(scope)
+        except UnsolvedError as error:
+            return Run(Outcome.NO_ANSWER, message=f"Limit analysis gave no bound: {error}.")
+        bracket = solved.bracket
+        if bracket.cannot_stand:
+            return Run(Outcome.COLLAPSE, message=cautions.CANNOT_STAND)
+        outputs = {
+            "safety_factor": (bracket.lower + bracket.upper) / 2,
+            "lower_bound": bracket.lower,
+            "upper_bound": bracket.upper,
+        }
+        return Run(
+            Outcome.VALUES, outputs | (further(solved) if further else {}), notes=solved.notes
+        )
+
+    def solve(self, scope: Scope) -> Solved:
+        """The bounds on the first mesh that fits the run. At worst that is a mesh of its own."""
+        section, own = self.section_at(scope), self.fingerprint(scope)
+        solved = self._reusing_a_mesh(scope, section, own) or _anchor(self._key(scope)).solved
+        notes = cautions.about(solved.section, solved.bracket, self.gap, self.max_elements)
+        return replace(solved, notes=notes)
+
+    def _reusing_a_mesh(self, scope: Scope, section: Section, own: str) -> Solved | None:
+        for key in map(self._key, self._anchor_scopes(scope)):
+            if key.text == own:
+                break
+            try:
+                anchor = _anchor(key)
+                if (moved := morph(anchor.coarse, section.sketch())) is None:
+                    continue
+                like = anchor.solved.bracket
+            except (InputError, UnsolvedError):
+                continue
+            flow_mesh = anchor.flow_mesh and anchor.flow_mesh.moved_to(section)
+            seepage = flow_mesh and Seepage.through(section, flow_mesh)
+            body, mesh = partial(body_on, section, seepage), like.body.mesh.moved(moved.points)
+            try:
+                bracket = bracket_on(body(mesh), self.gap, like)
+                if bracket.gap > _WIDEST_REUSE * self.gap and len(mesh) < 0.9 * self.max_elements:
+                    bracket = refine(body, mesh, _WIDEST_REUSE * self.gap, self.max_elements)
+            except UnsolvedError:
+                break
+            return Solved(section, seepage, bracket)
+        return None
+
+    def _key(self, scope: Scope) -> "_Key":
+        return _Key(self.fingerprint(scope), self, scope)
+
+    def _anchor_scopes(self, scope: Scope) -> Iterator[Scope]:
+        """The reference; then its soil in the run's geometry, at first rounded and then exact."""
+        reference = scope.reference
+        if reference is None:
+            return
+        yield reference
+        formulas = [formula for key, formula in self.model.formulas() if _GEOMETRY.fullmatch(key)]
+        moving = scope.sources(name for formula in formulas for name in names_in(formula))
+        exact = {name: scope.number(name) for name in moving if name in scope.values}
+        rounded = {name: _rounded(value, reference.number(name)) for name, value in exact.items()}
+        for geometry in (rounded, exact):
+            yield replace(reference, values={**reference.values, **geometry})
+
+
+def _rounded(value: float, reference: float) -> float:
+    """The nearest rung of a geometric ladder through the reference."""
+    if value * reference <= 0:
+        return value
+    return float(reference * _RUNG ** round(math.log(value / reference, _RUNG)))
+
+
+@dataclass(frozen=True)
+class _Key:
+    text: str
+    analysis: PitAnalysis = field(compare=False)
+    scope: Scope = field(compare=False)
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    """A section for which a mesh is refined, when it is first asked for."""
+
+    analysis: PitAnalysis
+    section: Section
+
+    @cached_property
+    def coarse(self) -> Triangulation:
+        return triangulate(self.section.sketch())
+
+    @cached_property
+    def flow_mesh(self) -> FlowMesh | None:
+        return FlowMesh.of(self.section) if self.section.seepage else None
+
+    @cached_property
+    def solved(self) -> Solved:
+        section, analysis = self.section, self.analysis
+        seepage = self.flow_mesh and Seepage.through(section, self.flow_mesh)
+        mesh = Mesh.of(self.coarse.points, self.coarse.triangles, section.toe_corners)
+        body = partial(body_on, section, seepage)
+        return Solved(section, seepage, refine(body, mesh, analysis.gap, analysis.max_elements))
+
+
+@lru_cache(maxsize=6)
+def _anchor(key: _Key) -> _Anchor:
+    return _Anchor(key.analysis, key.analysis.section_at(key.scope))

@@ -1,0 +1,68 @@
+"""From a section and a mesh to the body that limit analysis is given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geobeta.core.arrays import Array
+from geobeta.mechanics.limit_analysis.body import Body, Criterion, Soil
+from geobeta.mechanics.limit_analysis.mesh import Mesh
+from geobeta.structures.walled_pit.sampler import Sampler
+from geobeta.structures.walled_pit.section import Section
+from geobeta.structures.walled_pit.water import Seepage
+
+_INWARDS = 1e-8
+
+
+def body_on(section: Section, seepage: Seepage | None, mesh: Mesh) -> Body:
+    """The soil, water, boundaries and loads of a section, on a mesh of it."""
+    level = section.water_level_at(mesh, mesh.middles[..., 0])
+    flood = section.ground.water_unit_weight * np.maximum(section.surface_over(mesh) - level, 0)
+    return Body(
+        mesh,
+        _soil_on(section, seepage, mesh),
+        section.boundary(mesh),
+        flood + section.surcharge * ~section.inside(mesh),
+        section.axisymmetric,
+        section.wall_weight,
+    )
+
+
+def _tangent(degrees: Array) -> Array:
+    return np.tan(np.radians(degrees))
+
+
+def _soil_on(section: Section, seepage: Seepage | None, mesh: Mesh) -> Soil:
+    sampler, wet = Sampler.of(section.ground, mesh), section.submerged(mesh)
+    weight = np.where(wet, sampler.mean("saturated_unit_weight"), sampler.mean("unit_weight"))
+    criterion = Criterion(
+        sampler.mean("friction_angle", _tangent),
+        sampler.linear("cohesion"),
+        sampler.linear("tensile_strength"),
+    )
+    interface = replace(
+        criterion,
+        friction=sampler.mean("interface_friction_angle", _tangent),
+        cohesion=sampler.linear("interface_cohesion"),
+    )
+    porous = (section.ground.porous(sampler.layer) & wet)[:, None]
+    cover = np.maximum(mesh.vertices[..., 1] - section.surface_over(mesh), 0)
+    return Soil(
+        sampler.layer,
+        weight,
+        criterion,
+        interface,
+        porous * _pore_pressures(section, seepage, mesh),
+        cover * np.average(weight, weights=mesh.areas),
+    )
+
+
+def _pore_pressures(section: Section, seepage: Seepage | None, mesh: Mesh) -> Array:
+    """At the corners of each triangle. Suction is left out."""
+    x, depth = np.moveaxis(mesh.vertices, -1, 0)
+    head = -section.water_level_at(mesh, x)
+    if seepage is not None:
+        just_inside = mesh.vertices + _INWARDS * (mesh.centres[:, None] - mesh.vertices)
+        flowing = seepage.heads_at(just_inside.reshape(-1, 2)).reshape(-1, 3)
+        head = np.where(np.isnan(flowing), head, flowing)
+    return section.ground.water_unit_weight * np.maximum(head + depth, 0)

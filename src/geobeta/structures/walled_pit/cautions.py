@@ -1,0 +1,69 @@
+"""What the user must be told about a bracket. Each is a fixed sentence."""
+
+import math
+
+import numpy as np
+
+from geobeta.mechanics.limit_analysis.body import Boundary
+from geobeta.mechanics.limit_analysis.bracket import Bracket
+from geobeta.structures.walled_pit.sampler import Sampler
+from geobeta.structures.walled_pit.section import Section
+
+CANNOT_STAND = (
+    "It cannot stand at any strength: it still fails with c and tan φ 100 times as great."
+)
+CANNOT_FAIL = "It cannot fail: it stands with next to no strength, so its factor is infinite."
+LIMIT_REACHED = (
+    "The bounds are further apart than `gap`, since the mesh has reached `max_elements`. "
+    "They hold nonetheless."
+)
+MESH_REUSED = (
+    "The bounds are over 1.5 times `gap` apart, on the mesh that was refined for the mean case. "
+    "They hold nonetheless."
+)
+REACHES_SIDE = (
+    "The mechanism reaches the model's far side, which lowers the factor. Increase `extent`."
+)
+FIELD_UNRESOLVED = (
+    "Where the soil fails, its strength varies by over 5 % within elements and is averaged there, "
+    "which may overstate the factor. Lower `gap`."
+)
+_MOST_UNRESOLVED = 0.05
+_MOST_AT_SIDE = 0.05
+_NEARLY_ALL = 0.9
+
+
+def about(section: Section, bracket: Bracket, gap: float, max_elements: int) -> tuple[str, ...]:
+    """The sentences that apply."""
+    full = len(bracket.body.mesh) >= _NEARLY_ALL * max_elements
+    applies = {
+        CANNOT_FAIL: math.isinf(bracket.upper),
+        LIMIT_REACHED: full and bracket.gap > gap,
+        MESH_REUSED: not full and bracket.gap > 1.5 * gap,
+        REACHES_SIDE: _movement_at_side(section, bracket) > _MOST_AT_SIDE,
+        FIELD_UNRESOLVED: _unresolved(section, bracket) > _MOST_UNRESOLVED,
+    }
+    return tuple(sentence for sentence, needed in applies.items() if needed)
+
+
+def _movement_at_side(section: Section, bracket: Bracket) -> float:
+    """The flow that a strip as wide as the ground would carry at the far side's velocity,
+
+    as a share of the flow through the pit's floor.
+    """
+    if bracket.mechanism is None:
+        return 0.0
+    vertical, body = np.abs(bracket.mechanism.velocities[..., 1]).ravel(), bracket.body
+    free = body.side_points(Boundary.FREE)
+    at_side = vertical[body.side_points(Boundary.ROLLER).points].max() * section.ground.right
+    through_surface = vertical[free.points] @ free.lengths / 3
+    return float(at_side / max(through_surface, 1e-300))
+
+
+def _unresolved(section: Section, bracket: Bracket) -> float:
+    """The variation of strength that the elements miss, weighted by their dissipation."""
+    if bracket.shares is None or not section.ground.scope.fields:
+        return 0.0
+    sampler, weights = Sampler.of(section.ground, bracket.body.mesh), bracket.shares.plastic_work
+    missed = np.maximum(sampler.unresolved("cohesion"), sampler.unresolved("friction_angle"))
+    return float(np.average(missed, weights=weights))
