@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from geobeta.design.optimize import Optimize as Optimize
     from geobeta.design.pareto import Pareto as Pareto
     from geobeta.evaluation.command_model import CommandModel as CommandModel
+    from geobeta.evaluation.export import read_runs as read_runs
     from geobeta.evaluation.plaxis_model import PlaxisModel as PlaxisModel
     from geobeta.evaluation.python_model import PythonModel as PythonModel
     from geobeta.probability.correlation import Correlation as Correlation
@@ -78,6 +79,7 @@ _HOMES = {
     "Optimize": "design.optimize",
     "Pareto": "design.pareto",
     "CommandModel": "evaluation.command_model",
+    "read_runs": "evaluation.export",
     "PlaxisModel": "evaluation.plaxis_model",
     "PythonModel": "evaluation.python_model",
     "Correlation": "probability.correlation",

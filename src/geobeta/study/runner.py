@@ -150,8 +150,9 @@ def _run_case(case: PlannedCase, evaluator: Evaluator, shared: dict[Any, Any]) -
         evaluator.progress.begin(f"{name} ({describe_case(case.values)})" if case.values else name)
         problem = replace(case.problem(name, evaluator), earlier=dict(found), shared=shared)
         result = _run_analysis(analysis, problem)
+        warnings = [*result.warnings, *case.warnings, *evaluator.warnings]
         found[name] = result.replace(
-            warnings=tuple(dict.fromkeys([*result.warnings, *case.warnings])),
+            warnings=tuple(dict.fromkeys(warnings)),
             exhibits=(*_found_section(analysis, problem, result), *result.exhibits),
         )
     return found
