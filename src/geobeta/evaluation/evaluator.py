@@ -150,7 +150,7 @@ class Evaluator:
         keys = [key_of(row) for row in rows]
         records, missing = self._look_up(fingerprint, keys)
         if reused := len(keys) - len(missing):
-            self.progress.advance(reused)
+            self.progress.reuse(reused)
         if missing:
             job = self._job(fingerprint, model, scope)
             records |= self._compute(fingerprint, job, list(missing), rows[list(missing.values())])

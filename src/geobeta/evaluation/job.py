@@ -21,6 +21,8 @@ from geobeta.core.scope import FieldDraws, Scope
 from geobeta.evaluation.records import Attempt, Record
 from geobeta.evaluation.user_model import Accident, UserModel, tail
 
+_LONGEST_CHAIN = 20
+
 
 def digest(content: bytes) -> str:
     """128 bits of SHA-256, in hexadecimal."""
@@ -117,6 +119,7 @@ class Job:
         except InputError as error:
             run = Run(Outcome.NO_ANSWER, message=str(error))
         except (Exception, SystemExit) as error:
+            _pass_on_interrupt(error)
             run, accident = Run(Outcome.NO_ANSWER, message=describe(error)), True
         return Attempt(run, time.perf_counter() - start, accident)
 
@@ -125,6 +128,15 @@ class Job:
 
     def _coefficients(self, row: Array) -> dict[str, Array]:
         return {name: row[terms] for name, terms in self._terms.items()}
+
+
+def _pass_on_interrupt(error: BaseException) -> None:
+    """Ctrl-C inside compiled code can surface as another error, of which it is the cause."""
+    cause: BaseException | None = error
+    for _ in range(_LONGEST_CHAIN):
+        cause = cause and (cause.__cause__ or cause.__context__)
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause
 
 
 def _unanswered_if_empty(run: Run) -> Run:

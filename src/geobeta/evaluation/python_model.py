@@ -26,6 +26,10 @@ from geobeta.evaluation.screening import FIRST_RUNS, MOST_MESSAGES, never_answer
 from geobeta.evaluation.user_model import Accident, OutputName, UserModel
 
 _COLLAPSED = "The function signalled a collapse."
+_HALVED = (
+    "The function works on single runs but not on whole arrays, which makes it slow. "
+    "Mend it, or remove 'vectorized = true'."
+)
 
 
 def _locate_function(given: object) -> object:
@@ -132,15 +136,8 @@ class PythonModel(UserModel):
 
     def run(self, scope: Scope) -> Run:
         returned = self._call(scope)
-        if self.vectorized:
-            runs = self._runs_from(returned, 1)
-            outputs = {name: float(values[0]) for name, values in runs.outputs.items()}
-            collapsed = bool(runs.collapsed[0])
-        else:
-            returned = self._as_dict(returned)
-            collapsed = bool(returned.get("collapse"))
-            outputs = {name: _number(name, returned.get(name)) for name in self.outputs}
-        if collapsed:
+        outputs = {name: _number(name, returned.get(name)) for name in self.outputs}
+        if _number("collapse", returned.get("collapse", 0.0)) > 0:
             return Run(Outcome.COLLAPSE, outputs, message=_COLLAPSED)
         return Run(Outcome.VALUES, outputs)
 
@@ -150,7 +147,7 @@ class PythonModel(UserModel):
         outputs = {name: np.full(scope.rows, np.nan) for name in self.outputs}
         runs = Runs(np.full(scope.rows, Outcome.NO_ANSWER, np.int8), outputs)
         messages: dict[int, str] = {}
-        rows = range(scope.rows)
+        rows, halved = range(scope.rows), False
         waiting = [rows] if self.vectorized else [rows[row : row + 1] for row in reversed(rows)]
         while waiting:
             part = waiting.pop()
@@ -158,16 +155,18 @@ class PythonModel(UserModel):
                 model._fill(runs, part, scope if part == rows else scope.take(part))
             except (Exception, SystemExit) as error:
                 if len(part) > 1:
+                    halved = True
                     waiting += [part[len(part) // 2 :], part[: len(part) // 2]]
                 elif len(messages) < MOST_MESSAGES:
                     messages[part.start] = describe(error)
                 if len(messages) == FIRST_RUNS and "has returned" not in model._known:
                     raise never_answers(messages[0]) from None
-        return replace(runs, messages=messages)
+        needless = halved and not messages
+        return replace(runs, messages=messages, notes={_HALVED: scope.rows} if needless else {})
 
     def _fill(self, runs: Runs, rows: range, scope: Scope) -> None:
         if self.vectorized:
-            part = self._runs_from(self._call(scope), scope.rows)
+            part = self._run_vectorized(scope)
         else:
             part = Runs.gather([self.run(scope)], self.outputs)
         runs.outcomes[rows.start : rows.stop] = part.outcomes
@@ -207,7 +206,7 @@ class PythonModel(UserModel):
     def _arguments(self) -> dict[str, float | str]:
         return {name: name for name in self._parameters() if name != "**"} | self.inputs
 
-    def _call(self, scope: Scope) -> object:
+    def _call(self, scope: Scope) -> Mapping[str, Any]:
         arguments: dict[str, object] = {}
         for name, given in self._arguments().items():
             defined = name in scope.values or name in scope.definitions or name in scope.fields
@@ -219,7 +218,7 @@ class PythonModel(UserModel):
                 arguments[name] = scope.column(given).copy()
             else:
                 arguments[name] = scope.number(given)
-        return (self._loaded or self._load())(**arguments)
+        return self._as_dict((self._loaded or self._load())(**arguments))
 
     def _as_dict(self, returned: object) -> Mapping[str, Any]:
         if not isinstance(returned, Mapping):
@@ -231,11 +230,24 @@ class PythonModel(UserModel):
             raise Accident(f"The function's result lacks '{missing[0]}'. It holds: {keys[:200]}.")
         return returned
 
-    def _runs_from(self, result: object, rows: int) -> Runs:
-        returned = self._as_dict(result)
+    def _run_vectorized(self, scope: Scope) -> Runs:
+        returned, rows = self._call(scope), scope.rows
         outputs = {name: _numbers(name, returned.get(name), rows) for name in self.outputs}
-        collapsed = _numbers("collapse", returned.get("collapse", 0), rows) > 0
+        collapsed = _numbers("collapse", returned.get("collapse", 0.0), rows) > 0
+        if rows > 1:
+            self._refuse_reductions(returned, scope)
         return Runs(np.where(collapsed, Outcome.COLLAPSE, Outcome.VALUES).astype(np.int8), outputs)
+
+    def _refuse_reductions(self, returned: Mapping[str, Any], scope: Scope) -> None:
+        """One number for a whole batch must be a constant, and not, say, the batch's maximum."""
+        if np.size(signal := returned.get("collapse", False)) == 1 and signal:
+            raise Accident("The function signalled one collapse for a whole batch.")
+        lone = [name for name in self.outputs if np.size(returned.get(name)) == 1]
+        for row in (0, scope.rows - 1) if lone else ():
+            single = self._call(scope.take([row]))
+            for name in lone:
+                if _number(name, single.get(name)) != _number(name, returned.get(name)):
+                    raise Accident(f"The function gave one '{name}' for a whole batch.")
 
 
 def _number(name: str, value: object) -> float:

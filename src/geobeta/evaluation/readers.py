@@ -19,6 +19,8 @@ _NUMBER = re.compile(
 )
 _NEXT_WORD = re.compile(r"[^\S\n]*[:=]?[^\S\n]*([^\s;]*?)[.,;]?(?=[\s;]|$)")
 _EXPONENT = re.compile(r"[ed][-+]?\d", re.I)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])')
 _UNIT = re.compile(r"\s*[\[(][^\])]*[\])]$")
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _TABLES = (".csv", ".tsv")
@@ -93,7 +95,7 @@ class Reading(Picked):
     def read(self, name: str, text: str) -> float:
         """The output called `name`, from the text of the file."""
         if self.pattern is not None:
-            return self.reduce(_matches(text, self.pattern, self.decimal))
+            return self.reduce(_matches(_COLOUR.sub("", text), self.pattern, self.decimal))
         is_table = PurePosixPath(self.file or "").suffix.lower() in _TABLES
         if self.column is not None or (is_table and self.key is None):
             return self.reduce(_column(text, self.column or name, self.decimal))
@@ -197,7 +199,7 @@ def _find_heading(lines: list[str], heading: str) -> tuple[int, str, list[str], 
 
 def _column(text: str, heading: str, decimal: str | None) -> list[float]:
     """The numbers under a heading. A row of units may follow it; an empty cell is NaN."""
-    lines = text.split("\n")
+    lines = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text).split("\n")
     start, delimiter, headings, place = _find_heading(lines, heading)
     words: list[str] = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
@@ -205,12 +207,13 @@ def _column(text: str, heading: str, decimal: str | None) -> list[float]:
         is_rule_or_units = not words and not any(map(_starts_as_number, cells))
         if not any(cells) or line.startswith("#") or cells == headings or is_rule_or_units:
             continue
-        if any(cells[len(headings) :]) or (delimiter == " " and len(cells) != len(headings)):
+        needed = len(headings) if delimiter == " " else place + 1
+        if any(cells[len(headings) :]) or len(cells) < needed:
             raise Accident(f"line {number} has {len(cells)} cells under {len(headings)} headings")
         if _is_total(cells):
             raise Accident(f"line {number} is a row of totals, which would be read as a result")
-        words.append("".join(cells[place : place + 1]) or "nan")
-    if decimal is None and delimiter == ";" and any("," in word for word in words):
+        words.append(cells[place] or "nan")
+    if decimal is None and ";" in lines[start] and any("," in word for word in words):
         decimal = ","
     return [_number(word, decimal) for word in words]
 
