@@ -351,7 +351,11 @@ def _contact(values: PointValues, soil_stiffness: Array) -> dict[str, Array | fl
     normal = _NORMAL_OVER_SHEAR * shear
     if material.interface_normal_stiffness is not None:
         normal = values["interface_normal_stiffness"]
-    contact: dict[str, Array | float] = {"shear_stiffness": shear, "normal_stiffness": normal}
+    contact: dict[str, Array | float] = {
+        "shear_stiffness": shear,
+        "normal_stiffness": normal,
+        "suction_limit": values["interface_suction"],
+    }
     outright = (material.interface_cohesion, material.interface_friction_angle) != (None, None)
     if material.material == "elastic" and not (
         outright or material.cohesion or material.friction_angle

@@ -118,6 +118,8 @@ class Material(Settings):
     """kN/m³; by default `interface`² times the shear modulus over the interface's thickness."""
     interface_normal_stiffness: Positive | None = None
     """kN/m³; by default 11 times the shear stiffness."""
+    interface_suction: Annotated[float | str, Range(at_least=0, at_most=math.inf)] = math.inf
+    """The most excess suction that holds undrained soil to a wall, kPa; with 0 a crack opens."""
     horizontal_permeability: Positive | None = None
     """In any one unit, since only ratios matter; by default the vertical one, or else 1."""
     vertical_permeability: Positive | None = None

@@ -34,9 +34,16 @@ def test_a_gap_must_close_before_the_contact_presses_again():
         assert state.traction[0, 0] == approx(normal)
 
 
+def test_suction_holds_an_undrained_contact_up_to_its_limit():
+    joints, state = contacts(water_stiffness=1e7, suction_limit=40)
+    for opening, excess in ((1e-6, -10), (1e-3, -40), (-1e-3, -10)):
+        state = moved(joints, state, [opening, 0])[0]
+        assert state.excess[0] == approx(excess)
+
+
 @pytest.mark.parametrize("changes", [{}, {"dilation": 0.2, "tensile_strength": 2}])
 def test_the_tangent_is_the_derivative_of_the_traction(changes):
-    joints, old = contacts(500, water_stiffness=1e6, **changes)
+    joints, old = contacts(500, water_stiffness=1e6, suction_limit=300, **changes)
     jump = np.random.default_rng(1).normal(size=(500, 2)) * [4e-4, 2e-3]
     new, tangent = moved(joints, old, jump)
     assert set(new.yielding) == {0, 1, 2}

@@ -24,6 +24,7 @@ CONSTANTS = np.dtype(
             "dilation",
             "tensile_strength",
             "water_stiffness",
+            "suction_limit",
         )
     ]
 )
@@ -34,10 +35,14 @@ _Pair = tuple[float, float]
 
 @dataclass
 class InterfaceState:
-    """Effective traction, excess pore pressure, and the width of any gap."""
+    """Effective traction, excess pore pressure, and the width of any gap.
+
+    `unlimited_excess` is what the pore pressure would be if suction had no limit.
+    """
 
     traction: Array
     excess: Array
+    unlimited_excess: Array
     gap: Array
     yielding: NDArray[np.int8]
 
@@ -64,7 +69,8 @@ class Interfaces:
         """Closed contacts that carry an effective traction."""
         count = len(self.constants)
         traction = np.array(traction, float, order="C")
-        return InterfaceState(traction, np.zeros(count), np.zeros(count), np.zeros(count, np.int8))
+        excess, unlimited_excess, gap = np.zeros((3, count))
+        return InterfaceState(traction, excess, unlimited_excess, gap, np.zeros(count, np.int8))
 
     def update(
         self,
@@ -86,8 +92,9 @@ class Interfaces:
             new.yielding,
         )
         water = self.constants["water_stiffness"] * undrained
-        new.excess[:] = old.excess - water * jump[:, NORMAL]
-        tangent[:, NORMAL, NORMAL] += water
+        new.unlimited_excess = old.unlimited_excess - water * jump[:, NORMAL]
+        new.excess = np.maximum(new.unlimited_excess, -self.constants["suction_limit"])
+        tangent[:, NORMAL, NORMAL] += water * (new.excess == new.unlimited_excess)
 
     def elastic_tangent(self, undrained: bool = True) -> Array:
         """The stiffness of each contact while it sticks, pore water included."""
