@@ -44,11 +44,12 @@ class Tally:
         """What the user must know of these runs."""
         found = [f"{note} ({count:,} of {self.calls:,} runs)" for note, count in self.notes.items()]
         if self.unanswered > self.remote:
-            reason = self.listed[0][1].strip().splitlines()[-1:] or [""]
+            reason = " ".join(self.listed[0][1].split())
+            reason = reason if len(reason) <= 300 else f"{reason[:150]} ... {reason[-150:]}"
             found.append(
                 f"{self.unanswered:,} of {self.calls:,} runs "
                 f"({100 * self.unanswered / self.calls:.2g} %) were unanswered. None is taken as "
-                f"safe. The first: {reason[0][:300]}"
+                f"safe. The first: {reason}"
             )
         return found
 

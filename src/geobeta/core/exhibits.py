@@ -22,6 +22,7 @@ class Table:
     rows: Sequence[Sequence[str | float | None]]
     caption: str = ""
     name: str = ""
+    rows_shown: int = 60
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from geobeta.report.charts import bars_svg, chart_svg
 from geobeta.report.drawings import drawing_svg
 from geobeta.report.words import Verdict, number
 
-_MOST_ROWS, _MOST_COLUMNS = 60, 14
+_MOST_COLUMNS = 14
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def _is_figure(cell: object) -> bool:
 
 
 def _figure_columns(table: Table) -> list[bool]:
-    rows = table.rows[:_MOST_ROWS]
+    rows = table.rows[: table.rows_shown]
     return [all(map(_is_figure, column)) for column in zip(*rows, strict=False)]
 
 
@@ -67,7 +67,6 @@ def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> 
         title=title,
         subtitle=subtitle,
         sections=sections,
-        most_rows=_MOST_ROWS,
         most_columns=_MOST_COLUMNS,
     )
 
