@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,10 @@ def test_a_file_edited_during_the_study_does_not_reach_its_runs(desk):
         desk.write("helper.py", "K = 3")
         assert evaluator.run(model, desk.scope([1])).outputs["y"] == [2]
     assert desk.run(model, [1]).outputs["y"] == [3]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="ctypes turns the fault into an exception")
+def test_a_segmentation_fault_is_traced_to_the_users_line(desk):
+    runs = desk.run(desk.model("import ctypes\ndef f(x): ctypes.string_at(0)"), [1])
+    assert "SIGSEGV" in runs.messages[0]
+    assert runs.messages[0].endswith('model.py", line 10 in f')

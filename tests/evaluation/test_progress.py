@@ -28,7 +28,7 @@ def test_the_time_remaining_ignores_runs_found_in_the_store(clock):
         progress.advance(1)
         progress.advance(1)
     assert progress.status() == (
-        "sampled: 910 of 1,000 runs (900 from the store), 5 min 00 s so far, about 45 min 00 s left"
+        "sampled: 910 of 1,000 runs (900 reused), 5 min 00 s so far, about 45 min 00 s left"
     )
 
 

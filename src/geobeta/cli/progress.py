@@ -20,7 +20,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 _LONGEST_SILENCE = 60.0
 _RECENT_RUNS = 200
 _SECONDS_OF_ONE_BURST = 0.05
-_BAR_WIDTH = 20
+_BAR_WIDTH = 12
 
 
 def _duration(seconds: float) -> str:
@@ -101,14 +101,14 @@ class TerminalProgress(Progress):
     def say(self, message: str) -> None:
         self._step = message
 
-    def status(self) -> str:
-        """One line: the analysis, its runs, the time spent and remaining, and its step."""
+    def status(self, before_step: str = ". ") -> str:
+        """The analysis, its runs, the time spent and remaining, and its step."""
         with self._lock:
             parts = [self._runs(self._total)] if self._done or self._total else []
             parts.append(f"{_duration(self._clock() - self._began)} so far")
             if (left := self._seconds_left()) is not None:
                 parts.append(f"about {_duration(max(left, 1))} left")
-            step = f". {self._step}" if self._step else ""
+            step = before_step + self._step if self._step else ""
             return f"{self._task or 'Preparing'}: {', '.join(parts)}{step}"
 
     def _reset(self) -> None:
@@ -119,7 +119,7 @@ class TerminalProgress(Progress):
 
     def _runs(self, total: int) -> str:
         out_of = f" of {total:,}" if total > self._done else ""
-        stored = f" ({self._reused:,} from the store)" if self._reused else ""
+        stored = f" ({self._reused:,} reused)" if self._reused else ""
         return f"{self._done:,}{out_of} run{'s' * (max(total, self._done) != 1)}{stored}"
 
     def _seconds_left(self) -> float | None:
@@ -140,7 +140,7 @@ class TerminalProgress(Progress):
         line = Table.grid(padding=(0, 1))
         bounded = self._total > self._done
         bar = ProgressBar(self._total, self._done, _BAR_WIDTH) if bounded else self._spinner
-        line.add_row(bar, Text(self.status()))
+        line.add_row(bar, Text(self.status("\n")))
         return line
 
     def _keep_talking(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -120,8 +121,12 @@ class Evaluator:
             [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
             for row in zip(*columns.values(), strict=True)
         ]
-        caption = f"{len(rows):,} different runs. The last column is the model's fingerprint."
-        return [Table("Model runs", list(columns), rows, caption, name="runs")]
+        counts = Counter(columns["outcome"])
+        caption = (
+            f"{len(rows):,} different runs, of {np.mean(columns['seconds']):.2g} s on average: "
+            f"{counts['collapse']:,} collapsed and {counts['no answer']:,} gave no answer."
+        )
+        return [Table("Model runs", list(columns), rows, caption, name="runs", rows_shown=5)]
 
     def _snapshot(self, model: Model) -> Model:
         """The model as it was when the study first met it. The original is kept for its id."""

@@ -151,12 +151,12 @@ def describe(error: BaseException) -> str:
     if isinstance(error, Accident):
         return str(error)
     frames = [
-        frame
+        f"  in {Path(frame.filename).name}, line {frame.lineno}: {frame.line}"
         for frame in traceback.extract_tb(error.__traceback__)
         if Path(frame.filename).parent != Path(__file__).parent
     ]
     what = "".join(traceback.format_exception_only(error))
-    return f"{tail(what)}\n{''.join(traceback.format_list(frames[-3:]))}".rstrip()
+    return "\n".join([tail(what), *frames[-3:]])
 
 
 def accident(message: str, seconds: float = 0.0) -> Attempt:

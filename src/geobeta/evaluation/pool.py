@@ -42,6 +42,7 @@ _THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
 )
 _START = "import sys; sys.path[:] = sys.argv[1:]; import geobeta.evaluation.worker as w; w.serve()"
+_OUR_FRAMES = f'  File "{Path(__file__).parent}'
 _SECONDS_TO_START = 120.0
 _SECONDS_TO_LEAVE = 1.0
 _POLL_SECONDS = 0.1
@@ -101,7 +102,7 @@ class _Worker:
         self.dismiss()
         with self._log as log:
             log.seek(max(0, log.seek(0, os.SEEK_END) - _LOG_BYTES))
-            return tail(decode(log.read()).split("\nExtension modules:")[0])
+            return tail(decode(log.read()).partition(_OUR_FRAMES)[0])
 
     def _listen(self, inbox: "SimpleQueue[tuple[_Worker, _Reply]]") -> None:
         assert self.process.stdout is not None
