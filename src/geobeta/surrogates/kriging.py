@@ -21,7 +21,7 @@ Trend = Callable[[Array], Array]
 
 _LOG_LENGTHS = (np.log(0.03), np.log(1e3))
 _LOG_NUGGETS = (np.log(1e-12), np.log(10.0))
-_NUGGET_PENALTY = 0.15
+_NUGGET_PENALTY, _SHORT_PENALTY = 0.1, 2.0
 _LENGTH_SCATTER = 1.5
 _LEAST_VARIANCE = 1e-24
 
@@ -96,12 +96,18 @@ def _cost(parameters: Array, points: Array, values: Array, terms: Array) -> tupl
 
 
 def _prior(parameters: Array) -> tuple[float, Array]:
-    """Lengths lean to one another and to the points' spread; a nugget must earn its place."""
+    """Lengths lean to one another and to the points' spread; a nugget must earn its place.
+
+    Lengths under one standard deviation are unlikely, lest they pass noise off as detail.
+    """
     lengths = parameters[:-1]
     apart, off = lengths - lengths.mean(), lengths.mean() - _usual_length(len(lengths))
     cost = (apart @ apart + off**2) / (2 * _LENGTH_SCATTER**2) + _NUGGET_PENALTY * parameters[-1]
     slope = (apart + off / len(lengths)) / _LENGTH_SCATTER**2
-    return float(cost), np.append(slope, _NUGGET_PENALTY)
+    short = np.minimum(lengths, 0)
+    return float(cost + _SHORT_PENALTY * short @ short), np.append(
+        slope + 2 * _SHORT_PENALTY * short, _NUGGET_PENALTY
+    )
 
 
 def _usual_length(inputs: int) -> float:
@@ -112,7 +118,8 @@ def calibrate(points: Array, values: Array, terms: Array, start: Array | None) -
     """The most probable parameters, from `start`, or else from a smooth and a noisy guess."""
     inputs = points.shape[1]
     usual = np.full(inputs, _usual_length(inputs))
-    guesses = [np.append(usual - 1, _LOG_NUGGETS[0]), np.append(usual, np.log(1e-3))]
+    noisy = np.log(1e-3 if len(terms) == 1 else 0.3)
+    guesses = [np.append(usual - 1, _LOG_NUGGETS[0]), np.append(usual, noisy)]
     found = [
         optimize.minimize(
             _cost,

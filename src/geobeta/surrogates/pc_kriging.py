@@ -4,6 +4,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from geobeta.core.arrays import Array
 from geobeta.surrogates.approximation import Training, squared_distances
@@ -17,8 +18,11 @@ from geobeta.surrogates.kriging import (
     scaled,
     standardised,
 )
+from geobeta.surrogates.least_angle import EXACT
 
-_DEGREE = 4
+_DEGREES = (4, 12)
+_RUNS_PER_INPUT_FOR_MORE = 20
+_COST = 2.0
 _MOST_TERMS_PER_RUN = 0.5
 
 
@@ -36,7 +40,7 @@ class PcKriging(Kriging):
 def fit_pc_kriging(
     training: Training,
     *,
-    degree: int = _DEGREE,
+    degree: int | None = None,
     q_norm: float | None = None,
     trend: Literal["optimal", "sequential"] = "optimal",
 ) -> PcKriging:
@@ -48,6 +52,8 @@ def fit_pc_kriging(
     distinct = merged(training)[0]
     previous = training.previous if isinstance(training.previous, PcKriging) else None
     earlier = previous.basis if previous else None
+    runs, inputs = distinct.points.shape
+    degree = degree or _DEGREES[runs >= _RUNS_PER_INPUT_FOR_MORE * inputs]
     basis = find_basis(distinct, degree, q_norm, earlier, _MOST_TERMS_PER_RUN)
     terms, values = basis.values(distinct.points), standardised(distinct.values)[0]
     counts = {len(terms)} if trend == "sequential" else {1, -(-len(terms) // 3), len(terms)}
@@ -61,8 +67,22 @@ def fit_pc_kriging(
         rung: _errors_by_count(distinct.points, values, terms, parameters)
         for rung, parameters in ladder.items()
     }
-    best = min(range(1, len(terms) + 1), key=lambda count: errors[_rung(ladder, count)][count - 1])
-    return PcKriging(training, basis, best, ladder)
+    error = np.array([errors[_rung(ladder, index + 1)][index] for index in range(len(terms))])
+    scores = len(values) * np.log(np.maximum(error, EXACT)) + _selection_costs(basis)
+    return PcKriging(training, basis, int(scores.argmin()) + 1, ladder)
+
+
+def _selection_costs(basis: SparseBasis) -> Array:
+    """What the first terms are charged for having been picked from many.
+
+    The same runs pick the terms and judge them, so leave-one-out errors flatter a long trend, and
+    would make the surrogate sure of itself where it has seen nothing. As in the extended
+    information criterion of Chen and Chen (2008), a term costs the logarithm of its rivals' number.
+    """
+    inputs = len(basis.ranking)
+    degrees = (-(-basis.terms // inputs)).sum(axis=1)
+    rivals = special.comb(inputs + degrees - 1, degrees)
+    return np.asarray(np.cumsum(_COST * np.log(rivals) * (degrees > 1)))
 
 
 def _rung(ladder: dict[int, Array], count: int) -> int:

@@ -1,4 +1,4 @@
-"""Where to run next: the first plan, the learning functions, and the search for the unseen."""
+"""Where to run next: the first plan, and the learning functions."""
 
 from collections.abc import Callable
 
@@ -75,24 +75,3 @@ LEARNING_FUNCTIONS: dict[str, Callable[[Pool, int, np.random.Generator], Array]]
     "u": by_u,
     "fbr": by_replicates,
 }
-
-
-def shell(dimension: int, coordinates: Indices, radius: float, rng: np.random.Generator) -> Array:
-    """Candidates for exploring: on a sphere in these coordinates, on its axes, and inside it."""
-    inputs = len(coordinates)
-    directions = rng.standard_normal((600, inputs))
-    directions *= max(radius, np.sqrt(inputs)) / np.linalg.norm(directions, axis=1, keepdims=True)
-    directions[:200] *= rng.random((200, 1)) ** (1 / inputs)
-    axes = 1.1 * radius * np.eye(inputs)[:20]
-    points = np.zeros((len(directions) + 2 * len(axes), dimension))
-    points[:, coordinates] = np.vstack([directions, axes, -axes])
-    return points
-
-
-def farthest(candidates: Array, known: Array, count: int) -> Indices:
-    """The candidates that are, one after another, farthest from every known point."""
-    gaps, chosen = squared_distances(candidates, known).min(axis=1, initial=np.inf), []
-    for _ in range(min(count, len(candidates))):
-        chosen.append(best := int(gaps.argmax()))
-        gaps = np.minimum(gaps, squared_distances(candidates, candidates[best, None])[:, 0])
-    return np.array(chosen, np.intp)

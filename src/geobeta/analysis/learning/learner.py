@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from geobeta.analysis.learning.choosing import LEARNING_FUNCTIONS, farthest, shell
+from geobeta.analysis.learning.choosing import LEARNING_FUNCTIONS
 from geobeta.analysis.learning.emulator import Emulator
 from geobeta.analysis.learning.exhibits import Step
+from geobeta.analysis.learning.exploring import unexplored
 from geobeta.analysis.learning.outputs import settle_outputs
 from geobeta.analysis.learning.pools import LEAST_PF, Pool, plain_pool, subset_pool
 from geobeta.analysis.learning.stopping import MINOR_SHARE, RULES, Standing
@@ -15,15 +16,12 @@ from geobeta.analysis.learning.trainer import FEW_INPUTS, Design, Trainer
 from geobeta.analysis.learning.verdict import Verdict
 from geobeta.analysis.learning.verification import Verification
 from geobeta.analysis.problem import Problem
-from geobeta.analysis.targets import beta_of
 from geobeta.core.arrays import Array
 from geobeta.surrogates.registry import KINDS
 
 Targets = Mapping[str, float] | None
-_CANDIDATES = 1500
+_CANDIDATES = 2000
 _MOST_PLAIN = 10**7
-_HIDDEN_SHARE = 0.01
-_RADII = (2.5, 6.0)
 
 
 class Learner(Trainer):
@@ -99,19 +97,10 @@ class Learner(Trainer):
         ]
 
     def unexplored(self, count: int, design: Design) -> Array:
-        """Points that seem safe, far from every run, out to where a failure would still matter."""
-        problem, standings = self.truth, self.standings(design)
-        coordinates = self.inputs.coordinates(problem)
-        if not len(coordinates):
-            return np.empty((0, problem.dimension))
-        least = _HIDDEN_SHARE * max(max(each.reference for each in standings.values()), LEAST_PF)
-        radius = float(np.clip(beta_of(least), *_RADII))
-        points = shell(problem.dimension, coordinates, radius, self.rng("shell"))
-        inputs = problem.space.scope(points, self.at(design))
-        safe = np.flatnonzero((self.emulator.respond(inputs).margins >= 0).any(axis=1))
-        rows = safe if len(safe) >= count else np.arange(len(points))
-        features = self.task.features.of(inputs)[rows]
-        return points[rows[farthest(features, self.emulator.points, count)]]
+        """Points at which an unseen way to fail would most likely show."""
+        problem = self.truth.at({name: float(value) for name, value in (design or {}).items()})
+        pf = max(each.reference for each in self.standings(design).values())
+        return unexplored(problem, self.emulator, pf, count, self.rng("exploring"))
 
     def refine(
         self, design: Design = None, steps: int | None = None, targets: Targets = None

@@ -15,7 +15,7 @@ from geobeta.probability.sampling import standard_normal
 from geobeta.surrogates.approximation import root_mean_square
 
 _SAMPLE, _SHORTLIST, _CHECKS = 1000, 300, 20
-_TOLERANCES = (0.02, 0.1)
+_TOLERANCES = (0.03, 0.1)
 _WORST_NOISE = 0.3
 _REAL_GAIN = 0.8
 

@@ -42,8 +42,8 @@ class Pool:
 
     @cached_property
     def band(self) -> float:
-        """2, or as many more standard errors as it takes to hold 60 points near the limit."""
-        rank = min(60, len(self.scores) - 1)
+        """2, or as many more standard errors as it takes to hold 100 points near the limit."""
+        rank = min(100, len(self.scores) - 1)
         return max(2.0, float(np.partition(np.abs(self.scores), rank)[rank]))
 
     def doubtful(self, count: int, rng: np.random.Generator) -> tuple[Indices, Array]:

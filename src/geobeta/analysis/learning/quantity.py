@@ -10,7 +10,7 @@ from geobeta.core.arrays import Array, Mask
 from geobeta.surrogates.approximation import Approximation, Training, root_mean_square
 
 _GROWTH_BETWEEN_SEARCHES = 1.3
-_GAIN_WORTH_A_TRANSFORM = 2.0
+_GAIN_WORTH_A_CHANGE = 3.0
 _HEAVY_TAIL = 8.0
 _SURPRISES_KEPT = 12
 _GREATEST_SURPRISE = 4.0
@@ -139,9 +139,10 @@ def fit_quantity(
     for transform in [plain, *_alternatives(values, size, transforms)]:
         found = fit(replace(training, values=transform.forward(values)))
         score = _log_score(found) + transform.log_slope(values).sum()
-        if best is not None and not score > most + _GAIN_WORTH_A_TRANSFORM:
-            break
-        best, most = Quantity(found, transform, values, surprises, len(values)), score
+        if transform.name == (earlier.transform.name if earlier else plain.name):
+            score += _GAIN_WORTH_A_CHANGE
+        if best is None or score > most:
+            best, most = Quantity(found, transform, values, surprises, len(values)), score
     assert best is not None
     return best
 
@@ -154,7 +155,7 @@ def _forward(transform: Transform, values: Array) -> Array:
 
 
 def _alternatives(values: Array, size: float, transforms: str) -> list[Transform]:
-    """Ever stronger transforms; each is tried only if the one before was a gain."""
+    """The transforms that these values admit."""
     if transforms == "none" or not np.ptp(values):
         return []
     if transforms == "all" and ((values > 0).all() or (values < 0).all()):

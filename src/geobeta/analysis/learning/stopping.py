@@ -11,7 +11,7 @@ from geobeta.analysis.learning.pools import LEAST_PF, Pool
 MINOR_SHARE = 0.01
 """A limit state with less of the greatest Pf is resolved only relative to that share."""
 
-_RUNS_THAT_CORRECT = 25
+_LEAST_CORRELATION = 0.015
 _COMPARED = 200
 _POPULATION_FAILURES = 400
 
@@ -47,15 +47,14 @@ class Standing:
     def error(self) -> float:
         """The 95 % error of Pf: half the width between its bounds, less what averages out.
 
-        Errors of mean correlation ρ along the limit leave √ρ of that width. A part 1/n of the
-        variance is added for the n runs that will correct the estimate.
+        Errors of mean correlation ρ along the limit leave √ρ of that width.
         """
         width = (self.bounds[1] - self.bounds[0]) / (2 * self.reference)
         if not 0.002 < width < 2:
             return width
         rows, shares = self.pool.doubtful(_COMPARED, np.random.default_rng(0))
         together = shares @ self.pool.believe(self.pool.points[rows]).correlation() @ shares
-        return width * min(1.0, float(np.sqrt(max(together, 0) + 1 / _RUNS_THAT_CORRECT)))
+        return width * float(np.sqrt(np.clip(together, _LEAST_CORRELATION, 1)))
 
     def is_clear_of(self, target: float | None) -> bool:
         """Whether Pf is surely too small to resolve, or surely far from a target."""

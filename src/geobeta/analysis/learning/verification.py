@@ -10,7 +10,7 @@ from geobeta.analysis.learning.belief import Belief
 from geobeta.analysis.learning.correction import Band, Correction
 from geobeta.analysis.learning.emulator import Emulator
 from geobeta.analysis.learning.stopping import Standing
-from geobeta.analysis.learning.trainer import Design
+from geobeta.analysis.learning.trainer import FEW_INPUTS, Design
 from geobeta.analysis.learning.verdict import Factors, Verdict, make_verdict
 from geobeta.analysis.targets import SYSTEM
 from geobeta.core.arrays import Array
@@ -41,7 +41,7 @@ class Verification:
         self._tolerance = max(learner.tolerance * (learner.rule == "error"), _LEAST_TOLERANCE)
         allowed = min(learner.settings.verification_calls, learner.calls_left)
         names = self._worth_correcting()
-        spread = allowed // (3 if learner.size <= 6 else 5) if names else allowed // 2
+        spread = allowed // (3 if learner.size <= FEW_INPUTS else 5) if names else allowed // 2
         self._look_elsewhere(spread)
         if not self.resumes:
             self._correct(names, min(allowed - self.calls, learner.calls_left))
