@@ -1,6 +1,7 @@
 """The analysis of a sparse pattern, done once: ordering, fronts, and the place of each entry."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
@@ -150,7 +151,7 @@ def _lay_out(
 ) -> tuple[Fronts, int]:
     rows: list[Indices] = []
     in_parent = [np.empty(0, np.intp)] * len(children)
-    for front, (start, end) in enumerate(zip(first, first[1:], strict=False)):
+    for front, (start, end) in enumerate(pairwise(first)):
         own = graph.indices[graph.indptr[start] : graph.indptr[end]]
         reached = np.unique(np.concatenate([own, *(rows[child] for child in children[front])]))
         reached = reached[reached >= start]

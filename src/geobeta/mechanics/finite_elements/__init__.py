@@ -1,0 +1,1 @@
+"""Plane-strain finite elements for staged construction."""

@@ -1,0 +1,6 @@
+"""A long pit behind a retaining wall, dug and supported in stages."""
+
+from geobeta.structures.excavation.model import Excavation
+from geobeta.structures.excavation.parts import Stage, Struts, Support, Wall
+
+__all__ = ["Excavation", "Stage", "Struts", "Support", "Wall"]

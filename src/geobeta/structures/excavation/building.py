@@ -1,0 +1,197 @@
+"""Digging and supporting one run's pit, and reading it after each stage."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geobeta.core.arrays import Array
+from geobeta.core.runs import Profile
+from geobeta.core.scope import Scope
+from geobeta.mechanics.finite_elements import kernels
+from geobeta.mechanics.finite_elements.endings import during
+from geobeta.mechanics.finite_elements.links import beam_stiffness
+from geobeta.structures.excavation.layout import PitLayout
+from geobeta.structures.excavation.sequence import Step
+from geobeta.structures.staged.geometry import NEAR
+from geobeta.structures.staged.readings import Reading, greatest_positive, largest
+from geobeta.structures.staged.works import Solid, Works
+
+if TYPE_CHECKING:
+    from geobeta.structures.excavation.model import Excavation
+
+
+class Building:
+    """A pit under construction. The wall is in place from the start."""
+
+    def __init__(self, model: "Excavation", scope: Scope) -> None:
+        self.model, self.scope = model, scope
+        self.layout: PitLayout = model.layout(scope)
+        ground, layout, wall = model.ground(scope), self.layout, model.wall
+        self.pit, self.mesh = layout.pit, layout.assembly.mesh
+        self.sequence, self.strips = model.sequence(ground), model.all_strips(ground)
+        self.props = dict(zip(self.sequence.supports, layout.props, strict=True))
+        solid = wall.solid and Solid("wall.solid", wall.solid, layout.block)
+        thickness = scope.number(wall.interface_thickness)
+        height = max(self.sequence.depth, self.pit.toe / 4)
+        self.works = Works(ground, layout.assembly, layout.top, height, solid, thickness)
+        self.depths = self.mesh.nodes[layout.face, 1]
+        self.plate = slice(0 if solid else 3 * (len(self.depths) - 1))
+        if not solid:
+            self._erect_plate()
+
+    def _erect_plate(self) -> None:
+        wall, lengths = self.model.wall, np.diff(self.depths)
+        stiffness = beam_stiffness(lengths, *wall.stiffnesses(self.scope))
+        self.works.body.member_stiffness[self.plate] = stiffness
+        carried = np.convolve(lengths, [0.5, 0.5])
+        self.works.attached[2 * self.layout.face + 1] += self.scope.number(wall.weight) * carried
+
+    def readings(self) -> Iterator[Reading]:
+        """Go through the stages."""
+        works, standing = self.works, self.model.standing_loads()
+        works.strips = [strip for name, strip in self.strips.items() if name in standing]
+        with during("Before any digging"):
+            if self.model.water and self.model.water.seepage:
+                works.let_seep()
+            self.model.begin(works)
+        for step in self.sequence.steps:
+            with during(f"In stage '{step.name}'"):
+                self._carry_out(step)
+                reading = self._read(step)
+                last = step is self.sequence.steps[-1]
+                if step.stage.safety_factor or (last and self.model.safety_factor):
+                    reading.outputs["safety_factor"] = works.safety_factor()
+            yield reading
+
+    def _carry_out(self, step: Step) -> None:
+        works, stage = self.works, step.stage
+        if stage.reset_displacements:
+            works.reset_displacements()
+        x, depth = self.mesh.centroids.T
+        works.body.activate((x > self.pit.front) | (depth > step.floor))
+        self._set_water(step.water_level)
+        works.strips += [self.strips[name] for name in stage.install if name in self.strips]
+        for name in stage.remove:
+            if name in self.strips:
+                works.strips.remove(self.strips[name])
+        works.settle()
+        if installed := [name for name in stage.install if name in self.props]:
+            self._install(installed)
+        if removed := [name for name in stage.remove if name in self.props]:
+            self._remove(removed)
+
+    def _set_water(self, level: float | None) -> None:
+        """In a solid wall the level passes evenly from that in the pit to that behind."""
+        if level is None:
+            return
+        pit, works = self.pit, self.works
+        x = self.mesh.nodes[self.mesh.elements, 0]
+        inside = np.clip((pit.back - x) / (pit.back - pit.front or 1.0), 0, 1)
+        inside[self.mesh.centroids[:, 0] < pit.front] = 1.0
+        inside[self.mesh.centroids[:, 1] > self.model.seal(self.scope)] = 0.0
+        works.levels = inside * level + (1 - inside) * works.still_levels()
+        if self.model.water and self.model.water.seepage:
+            works.let_seep()
+
+    def _install(self, names: list[str]) -> None:
+        """Jack prestressed supports to their force, which stays as it is until they are locked."""
+        body, number = self.works.body, self.scope.number
+        locked = {}
+        for name in names:
+            support, links = self.sequence.supports[name], self.props[name]
+            spacing, axial = number(support.spacing), number(support.axial_stiffness or 0.0)
+            stiffness = number(
+                support.stiffness or axial / number(support.length or self.pit.front)
+            )
+            locked[links.member] = stiffness / spacing
+            tension = body.condition.tension[links.member] = number(support.prestress) / spacing
+            body.member_stiffness[links.member] = 0.0 if tension else stiffness / spacing
+            body.member_stiffness[links.grout] = axial / spacing
+            body.one_way[links.member] = support.kind != "slab"
+            self.works.attached[2 * links.head + 1] += number(support.vertical_load)
+        self.works.settle()
+        body.member_stiffness[list(locked)] = list(locked.values())
+
+    def _remove(self, names: list[str]) -> None:
+        """Take supports away; grout stays in the ground."""
+        body = self.works.body
+        for name in names:
+            links, load = self.props[name], self.sequence.supports[name].vertical_load
+            body.member_stiffness[links.member] = body.condition.tension[links.member] = 0.0
+            self.works.attached[2 * links.head + 1] -= self.scope.number(load)
+        self.works.settle()
+
+    def _read(self, step: Step) -> Reading:
+        layout, movement = self.layout, self.works.movement()
+        moment, shear = self._section_forces()
+        distances = self.mesh.nodes[layout.behind, 0] - self.pit.back
+        distances[0] = 0.0
+        profiles = {
+            "deflection": Profile(self.depths, -movement[layout.face, 0]),
+            "moment": Profile(self.depths, moment),
+            "settlement": Profile(distances, movement[layout.behind, 1]),
+        }
+        outputs: dict[str, float] = {}
+        for name, profile in profiles.items():
+            peak, where = (greatest_positive, "distance") if name == "settlement" else _ON_WALL
+            found = peak(profile.positions, profile.values)
+            outputs[f"max_{name}"], outputs[f"max_{name}_{where}"] = found
+        outputs |= {"max_shear": shear, "max_heave": self._heave(step.floor)}
+        if layout.inclinometer is not None:
+            leaning = -(layout.inclinometer @ movement[:, 0])
+            profiles["soil_deflection"] = Profile(layout.probed, leaning)
+            outputs["max_soil_deflection"] = largest(layout.probed, leaning)[0]
+        return Reading(step.name, self.works, outputs | self._support_forces(), profiles)
+
+    def _heave(self, floor: float) -> float:
+        mesh = self.mesh
+        sides = mesh.exposed(self.works.body.active)
+        x, depth = mesh.middles[sides].T
+        on_floor = (x < self.pit.front) & (np.abs(depth - floor) < NEAR)
+        nodes = mesh.chain(sides[on_floor & (mesh.outward(sides)[:, 1, 1] < 0)], mesh.nodes[:, 0])
+        return greatest_positive(mesh.nodes[nodes, 0], -self.works.movement()[nodes, 1])[0]
+
+    def _support_forces(self) -> dict[str, float]:
+        exerted = self.works.body.member_forces()
+        forces = {
+            f"{name}_force": float(exerted[links.member])
+            * self.scope.number(self.sequence.supports[name].spacing)
+            for name, links in self.props.items()
+        }
+        return {"max_support_force": max(map(abs, forces.values())), **forces} if forces else {}
+
+    def _forces_on_wall(self) -> Array:
+        """What soil, water and supports exert on each of the wall's nodes."""
+        works, assembly = self.works, self.layout.assembly
+        weights, state = assembly.weights(self.layout.block), works.body.condition.soil
+        force = assembly.stress_forces(weights, state.stress, state.excess + works.pore_pressure())
+        force -= assembly.weight_forces(weights, works.unit_weight())
+        members, plate = assembly.members, self.plate
+        tension = works.body.member_forces()[plate, None]
+        kernels.add_link_forces(
+            members.unknowns[plate], members.shapes[plate], members.weights[plate], tension, force
+        )
+        return np.asarray(force.reshape(-1, 2)[self.layout.wall_nodes])
+
+    def _section_forces(self) -> tuple[Array, float]:
+        """Moments at the nodes and the greatest shear, from the statics of the wall above each.
+
+        Simpson's rule gathers two thirds of a side's load at its middle. Spreading it out again
+        takes a quarter off the sag there, and adds a quarter of it to the shear at each end.
+        """
+        x, depth = self.mesh.nodes[self.layout.wall_nodes].T
+        across, down = self._forces_on_wall().T
+        arms = self.depths[:, None] - depth
+        above = np.where(np.abs(arms) < NEAR, 0.5, arms > 0)
+        moment = (above * (across * arms + down * (x - (self.pit.front + self.pit.back) / 2))).sum(
+            1
+        )
+        chord = (moment[:-1:2] + moment[2::2]) / 2
+        moment[1::2] = chord + 0.75 * (moment[1::2] - chord)
+        between = ((self.depths[1:] + self.depths[:-1])[:, None] / 2 > depth) @ across
+        upper, lower = between[::2], between[1::2]
+        return moment, float((np.abs(upper + lower) / 2 + 0.75 * np.abs(lower - upper)).max())
+
+
+_ON_WALL = (largest, "depth")

@@ -1,0 +1,134 @@
+"""The order of work in one run, from the long form or the short one, and its checks."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from geobeta.core.errors import InputError, suggest
+from geobeta.core.scope import Scope
+from geobeta.core.syntax import NAME
+from geobeta.structures.excavation.parts import Stage, Struts, Support
+from geobeta.structures.staged.model import ENVELOPE
+
+if TYPE_CHECKING:
+    from geobeta.structures.excavation.model import Excavation
+
+_MOST_ROWS = 50
+_LEAST_LAST_DIG = 0.05
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stage in numbers: the depths of the floor and of the water in the pit at its end."""
+
+    name: str
+    stage: Stage
+    floor: float
+    water_level: float | None
+
+
+@dataclass(frozen=True)
+class Sequence:
+    """All supports of a run, and its steps."""
+
+    supports: Mapping[str, Support]
+    steps: tuple[Step, ...]
+
+    @property
+    def depth(self) -> float:
+        """The depth of the finished pit."""
+        return self.steps[-1].floor
+
+
+def refuse_bad_names(model: "Excavation") -> None:
+    """Names must be readable in formulas, and stages must install and remove what there is."""
+    for table in ("stages", "supports"):
+        for name in getattr(model, table):
+            if not NAME.fullmatch(name) or name in (ENVELOPE, "max_support"):
+                fix = "Choose another, of letters, digits and underscores, such as dig_2."
+                raise InputError(f"{table}.{name}", "formulas could not read this name", fix)
+    for name in model.supports.keys() & model.loads.keys():
+        raise InputError(f"loads.{name}", "a support has the same name", "Rename one of them.")
+    known = [*model.supports, *model.loads]
+    there = set(model.standing_loads())
+    for stage, step in model.stages.items():
+        for key, wanted in (("install", False), ("remove", True)):
+            for name in getattr(step, key):
+                if name not in known:
+                    cause = f"'{name}' is neither a support nor a load"
+                    raise InputError(f"stages.{stage}.{key}", cause, suggest(name, known))
+                if (name in there) != wanted:
+                    cause = f"'{name}' is {'not' if wanted else 'already'} in place"
+                    raise InputError(f"stages.{stage}.{key}", cause, "Check the stages' order.")
+                there ^= {name}
+    installed = {name for step in model.stages.values() for name in step.install}
+    for name in model.supports if model.stages else ():
+        if name not in installed:
+            fix = f"Add install = ['{name}'] to a stage, or delete it."
+            raise InputError(f"supports.{name}", "no stage installs it", fix)
+
+
+def sequence_of(model: "Excavation", scope: Scope, table: float | None) -> Sequence:
+    """The sequence of one run, in which the water table at the wall lies at `table`."""
+    supports, stages = model.supports, model.stages
+    if model.depth is not None:
+        depth, overdig = scope.number(model.depth), scope.number(model.overdig)
+        if model.struts is not None:
+            supports = dict(_rows(model.struts, scope, depth, overdig))
+        stages = dict(_even_stages(model, supports, scope, depth, overdig))
+    steps, floor, held = [], 0.0, None
+    for name, stage in stages.items():
+        if stage.dig is not None:
+            if (dig := scope.number(stage.dig)) < floor:
+                cause = f"{dig:g} m is above the floor that was dug before, at {floor:g} m"
+                raise InputError(f"stages.{name}.dig", cause, "List the stages in their order.")
+            floor = dig
+        if stage.pit_level is not None:
+            held = scope.number(stage.pit_level)
+        elif held is None and floor > 0 and model.water and model.water.pit_level is not None:
+            held = scope.number(model.water.pit_level)
+        pumped = table if table is None or floor == 0 else max(table, floor)
+        steps.append(Step(name, stage, floor, pumped if held is None else held))
+        _refuse_buried(steps[-1], supports, scope)
+    return Sequence(supports, tuple(steps))
+
+
+def _refuse_buried(step: Step, supports: Mapping[str, Support], scope: Scope) -> None:
+    for name in step.stage.install:
+        if name in supports and (depth := scope.number(supports[name].depth)) > step.floor:
+            cause = (
+                f"the {supports[name].kind} at {depth:g} m lies below the dig, which has reached "
+                f"{step.floor:g} m in stage '{step.name}'"
+            )
+            raise InputError(f"supports.{name}.depth", cause, "Dig past it first, or raise it.")
+
+
+def _rows(
+    struts: Struts, scope: Scope, depth: float, overdig: float
+) -> Iterator[tuple[str, Support]]:
+    first = scope.number(struts.first)
+    spacing = scope.number(struts.vertical_spacing or (depth - first) / (struts.count or 1))
+    room = depth - overdig - first - _LEAST_LAST_DIG
+    count = struts.count or max(math.floor(room / spacing) + 1, 1)
+    if count > _MOST_ROWS:
+        raise InputError("struts.vertical_spacing", f"it gives {count} rows", "Make it larger.")
+    if (lowest := max(first, first + (count - 1) * spacing)) > depth:
+        cause = f"the strut at {lowest:g} m lies below the dig, which ends at {depth:g} m"
+        raise InputError("struts", cause, "Use fewer rows, or set them higher or closer.")
+    for row in range(count):
+        yield f"strut_{row + 1}", struts.row_at(first + row * spacing)
+
+
+def _even_stages(
+    model: "Excavation", supports: Mapping[str, Support], scope: Scope, depth: float, overdig: float
+) -> Iterator[tuple[str, Stage]]:
+    """Dig a little past each support and install it; then dig to the floor."""
+    above = 0.0
+    for number, (name, support) in enumerate(supports.items(), 1):
+        if (level := scope.number(support.depth)) < above:
+            cause = "it lies above the support listed before it"
+            raise InputError(f"supports.{name}.depth", cause, "List them from the top down.")
+        above = level
+        yield f"dig_{number}", Stage(dig=min(level + overdig, depth) or None, install=(name,))
+    yield f"dig_{len(supports) + 1}", Stage(dig=depth)

@@ -1,0 +1,170 @@
+"""A slope, and its safety factor by strength reduction."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from geobeta.core.arrays import Array, Indices
+from geobeta.core.errors import InputError
+from geobeta.core.exhibits import Drawing, Shape
+from geobeta.core.scope import Scope
+from geobeta.mechanics.finite_elements.endings import Collapse, during
+from geobeta.mechanics.meshing.sketch import Line, Sketch
+from geobeta.structures.ground import Ground, depth_on, resolve_line
+from geobeta.structures.soils import Boundary
+from geobeta.structures.staged.model import StagedModel
+from geobeta.structures.staged.readings import Reading
+
+if TYPE_CHECKING:
+    from geobeta.mechanics.finite_elements.assembly import Assembly
+    from geobeta.mechanics.meshing.triangulation import Triangulation
+    from geobeta.structures.staged.geometry import Strata
+    from geobeta.structures.staged.works import Works
+
+_ELEMENTS_IN_HEIGHT = 8
+_GROWTH = 0.15
+_LEVEL = 0.02
+_FIRST_FACTORS = (0.7, 0.3, 0.1)
+
+
+@dataclass(frozen=True)
+class HillsideLayout:
+    """A slope's assembly, and its sides on the surface."""
+
+    hillside: "Hillside"
+    assembly: "Assembly"
+    top: Indices
+
+
+@dataclass(frozen=True)
+class Hillside:
+    """Ground with an uneven surface."""
+
+    strata: "Strata"
+    fineness: float
+
+    @property
+    def height(self) -> float:
+        """From the highest point to the lowest; for level ground, a quarter of its thickness."""
+        surface, base = np.array(self.strata.surface), np.array(self.strata.bottoms[-1])
+        return float(np.ptp(surface[:, 1]) or (base[:, 1].max() - surface[0, 1]) / 4)
+
+    def faces(self) -> Array:
+        """The pieces of the surface that are not level, as (pieces, 2 ends, 2)."""
+        pieces = np.array(Line(self.strata.surface).segments())
+        run, rise = np.abs(pieces[:, 1] - pieces[:, 0]).T
+        return np.asarray(pieces[rise > _LEVEL * run])
+
+    def sketch(self) -> Sketch:
+        """Elements are smallest along the faces, and above all at the foot of the lowest."""
+        size, faces = self.height / _ELEMENTS_IN_HEIGHT, self.faces()
+        lines = [*(Line.through(face, size, True) for face in faces), *self.strata.lines(size / 2)]
+        if len(ends := faces.reshape(-1, 2)):
+            lines.append(Line.through([ends[ends[:, 1].argmax()]], size / 3, guide=True))
+        return Sketch(self.strata.outline, tuple(lines), 6 * size, _GROWTH).refined(self.fineness)
+
+    def lay_out(self, triangulation: "Triangulation") -> HillsideLayout:
+        """Soil alone, on a fixed base and between rollers."""
+        from geobeta.mechanics.finite_elements.mesh import Mesh
+
+        mesh = Mesh.of(triangulation.points, triangulation.triangles)
+        return HillsideLayout(self, self.strata.unsupported(mesh), self.strata.top(mesh))
+
+
+class Slope(StagedModel):
+    """A slope under its own weight, water and loads. Its safety factor may be below 1."""
+
+    type: Literal["slope"] = "slope"
+    surface: Boundary
+    """The ground's surface, as [x, depth] points from the model's left edge to its right."""
+    initial_stress: Literal["k0", "gravity"] = "gravity"
+    """Whether the first stresses come from each layer's K0, or from loading by its own weight."""
+
+    SECONDS_A_STAGE: ClassVar[float] = 0.3
+
+    @model_validator(mode="after")
+    def _is_a_slope(self) -> Self:
+        if not isinstance(self.surface, tuple):
+            fix = "Give points such as [[0, 0], [20, 0], [40, 10], [60, 10]]."
+            raise InputError("surface", "this is not a list of [x, depth] points", fix)
+        if self.water is not None and self.water.pit_level is not None:
+            raise InputError("water.pit_level", "a slope has no pit", "Use water.table.")
+        if all(layer.material == "elastic" for layer in self.layers.values()) and self.layers:
+            raise InputError("layers", "elastic ground never fails", "Give it a strength.")
+        return self
+
+    def stage_units(self, stage: str | None) -> dict[str, str]:
+        return {"safety_factor": ""}
+
+    def ground(self, scope: Scope) -> Ground:
+        left, right = (scope.number(self.surface[end][0]) for end in (0, -1))
+        try:
+            surface = resolve_line(self.surface, scope, left, right)
+        except InputError as error:
+            raise error.under("surface") from None
+        surface = self._above_base(surface, scope)
+        return Ground(self.layers, self.water, scope, surface[0, 0], surface[-1, 0], surface)
+
+    def _above_base(self, surface: Array, scope: Scope) -> Array:
+        """The surface without the ends that lie on a level base, where there is no soil."""
+        base = list(self.layers.values())[-1].bottom if self.layers else None
+        if base is None or isinstance(base, tuple):
+            return surface
+        above = np.flatnonzero(surface[:, 1] != scope.number(base))
+        return surface[max(above[0] - 1, 0) : above[-1] + 2] if len(above) else surface
+
+    def geometry(self, scope: Scope) -> Hillside:
+        ground = self.ground(scope)
+        return Hillside(self.strata(ground, self.strips(ground)), self.fineness)
+
+    def check(self, scope: Scope) -> list[str]:
+        warnings, ground, hillside = super().check(scope), self.ground(scope), self.geometry(scope)
+        x = hillside.faces()[..., 0]
+        for edge in (ground.left, ground.right) if x.size else ():
+            thickness = depth_on(ground.bottoms[-1], edge) - depth_on(ground.surface, edge)
+            wanted = min(hillside.height, 2 * float(thickness))
+            if np.abs(x - edge).min() < wanted * (1 - 1e-9):
+                warnings.append(
+                    f"surface: the boundary at x = {edge:g} is close enough to confine the slip "
+                    f"surface. Add {math.ceil(wanted)} m or more of ground beyond the slope."
+                )
+        return warnings
+
+    def construct(self, scope: Scope) -> Iterator[Reading]:
+        with during("Under its own weight"):
+            works = self._standing(scope)
+        with during("As the strength was reduced"):
+            factor = works.safety_factor()
+        yield Reading("", works, {"safety_factor": factor})
+
+    def _standing(self, scope: Scope) -> "Works":
+        """The slope under its loads, with its strength raised so far that it stands."""
+        from geobeta.structures.staged.works import Works
+
+        layout: HillsideLayout = self.layout(scope)
+        ground = self.ground(scope)
+        for factor in _FIRST_FACTORS:
+            works = Works(ground, layout.assembly, layout.top, layout.hillside.height)
+            works.strips, works.first_factor = list(self.strips(ground).values()), factor
+            if self.water is not None and self.water.seepage:
+                works.let_seep()
+            try:
+                self.begin(works)
+            except Collapse:
+                continue
+            return works
+        raise Collapse(f"the slope fails even at {1 / _FIRST_FACTORS[-1]:g} times its strength")
+
+    def section(self, scope: Scope) -> Drawing:
+        ground, height = self.ground(scope), self.geometry(scope).height
+        shapes, crest = ground.shapes(), ground.surface[:, 1].min()
+        if np.ptp(ground.surface[:, 1]):
+            x = ground.surface[ground.surface[:, 1].argmax(), 0]
+            shapes.append(Shape("dimension", [(x, crest), (x, crest + height)], f"{height:g} m"))
+        for name, strip in self.strips(ground).items():
+            shapes += strip.shapes(name, ground, height / 8)
+        return Drawing("Slope", shapes)

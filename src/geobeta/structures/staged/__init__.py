@@ -1,0 +1,1 @@
+"""What the structures that are analysed by finite elements share."""

@@ -1,0 +1,119 @@
+"""A close look at one run: its mesh, movement, plastic zones, profiles and VTU file."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Mask
+from geobeta.core.exhibits import Attachment, Chart, Drawing, Exhibit, Series, Triangles
+from geobeta.core.scope import Scope
+from geobeta.mechanics.finite_elements.endings import Collapse, NoEquilibrium
+from geobeta.mechanics.finite_elements.mesh import POINTS, Mesh
+from geobeta.mechanics.finite_elements.vtu import vtu_text
+from geobeta.mechanics.materials.law import Yielding
+from geobeta.structures.staged.readings import Reading
+from geobeta.structures.staged.works import Works
+
+if TYPE_CHECKING:
+    from geobeta.structures.staged.model import StagedModel
+
+_SHOWN_MOVEMENT = 0.04
+
+
+def close_look(model: "StagedModel", scope: Scope) -> list[Exhibit]:
+    """The mesh; the last stage that stood; and the profiles of all that did."""
+    section, mesh = model.section(scope), model.layout(scope).assembly.mesh
+    outline = [replace(shape, label="") for shape in section.shapes if shape.kind == "soil"]
+    whole = _triangles(mesh, np.ones(len(mesh.elements), bool))
+    caption = f"{len(mesh.elements):,} six-node triangles."
+    exhibits: list[Exhibit] = [Drawing("Mesh", outline, whole, caption=caption)]
+    readings, last = [], []
+    with suppress(Collapse, NoEquilibrium):
+        for reading in model.construct(scope):
+            readings.append(reading)
+            last = _of_stage(reading, section)
+    return [*exhibits, *last, *_profile_charts(model, readings)]
+
+
+def _triangles(mesh: Mesh, shown: Mask, values: Array | None = None, label: str = "") -> Triangles:
+    return Triangles(mesh.nodes, mesh.elements[shown, :3], values, label)
+
+
+def _of_stage(reading: Reading, section: Drawing) -> list[Exhibit]:
+    works, after = reading.works, f" after stage {reading.stage}" if reading.stage else ""
+    frame = Drawing("", [s for s in section.shapes if s.kind == "wall"], window=section.window)
+    exhibits: list[Exhibit] = []
+    if reading.stage:
+        exhibits += [
+            _deformed(frame, works, works.movement(), f"Deformed shape{after}", "movement (m)"),
+            _plastic(frame, works, works.body.condition.soil.yielding, f"Plastic zones{after}"),
+        ]
+    if (failure := works.failure) is not None and failure.mechanism.any():
+        mechanism, when = failure.mechanism.reshape(-1, 2), f"at a factor of {failure.factor:.3f}"
+        mechanism = mechanism / np.hypot(*mechanism.T).max()
+        exhibits += [
+            _deformed(frame, works, mechanism, f"Mechanism {when}", "relative movement"),
+            _plastic(frame, works, failure.yielding, f"Plastic zones {when}"),
+        ]
+    return [*exhibits, Attachment(f"Results{after}, for ParaView", "results.vtu", _vtu(works))]
+
+
+def _deformed(frame: Drawing, works: Works, movement: Array, title: str, label: str) -> Drawing:
+    mesh, active = works.assembly.mesh, works.body.active
+    used = np.unique(mesh.elements[active])
+    size = np.zeros(len(movement))
+    size[used] = np.hypot(*movement[used].T)
+    span = np.ptp(np.array(frame.window) if frame.window else mesh.nodes, axis=0).max()
+    scale = float(f"{_SHOWN_MOVEMENT * span / size.max():.1g}") if size.any() else 1.0
+    moved = mesh.nodes + scale * movement * (size > 0)[:, None]
+    shown = replace(_triangles(mesh, active, size, label), nodes=moved)
+    caption = f"Movement is drawn {scale:g} times its size." if label.endswith("(m)") else ""
+    return replace(frame, title=title, mesh=shown, caption=caption)
+
+
+def _failing_share(yielding: Array) -> Array:
+    failing = np.isin(yielding, (Yielding.FAILURE, Yielding.TENSION))
+    return np.asarray(failing.reshape(-1, POINTS).mean(axis=1))
+
+
+def _plastic(frame: Drawing, works: Works, yielding: Array, title: str) -> Drawing:
+    mesh, active = works.assembly.mesh, works.body.active
+    shown = _triangles(mesh, active, _failing_share(yielding)[active], "share at failure")
+    caption = "The share of each element's stress points that is at its shear or tensile strength."
+    return replace(frame, title=title, mesh=shown, caption=caption)
+
+
+def _profile_charts(model: "StagedModel", readings: list[Reading]) -> list[Exhibit]:
+    charts: list[Exhibit] = []
+    for name, axes in model.profile_axes().items():
+        order = slice(None, None, -1 if axes.against_depth else 1)
+        series = [
+            Series(reading.stage, *(profile.positions, profile.values)[order])
+            for reading in readings
+            if (profile := reading.profiles.get(name)) is not None
+        ]
+        if series:
+            title = f"{name.replace('_', ' ').capitalize()} by stage"
+            x_label, y_label = (axes.position_label, axes.value_label)[order]
+            charts.append(Chart(title, x_label, y_label, series, against_depth=axes.against_depth))
+    return charts
+
+
+def _vtu(works: Works) -> bytes:
+    """In the file y points upwards, and an element holds the mean of its stress points."""
+    mesh, active, state = works.assembly.mesh, works.body.active, works.body.condition.soil
+    at_points = dict(zip(("xx", "yy", "zz", "xy"), (state.stress * (1, 1, 1, -1)).T, strict=True))
+    at_points = {f"effective_stress_{name}": values for name, values in at_points.items()}
+    at_points |= {
+        "steady_pore_pressure": works.pore_pressure(),
+        "excess_pore_pressure": state.excess,
+    }
+    cells = {name: values.reshape(-1, POINTS).mean(axis=1) for name, values in at_points.items()}
+    cells |= {"share_at_failure": _failing_share(state.yielding), "layer": works.layer * 1.0}
+    vectors = {"displacement": works.movement()}
+    if works.failure is not None:
+        vectors["mechanism"] = works.failure.mechanism.reshape(-1, 2)
+    shown = {name: values[active] for name, values in cells.items()}
+    return vtu_text(mesh.nodes, mesh.elements[active], vectors, shown).encode()

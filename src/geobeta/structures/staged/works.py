@@ -1,0 +1,190 @@
+"""One run's ground and structure while they are being built."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.core.errors import InputError
+from geobeta.mechanics.finite_elements.assembly import Assembly
+from geobeta.mechanics.finite_elements.body import Body
+from geobeta.mechanics.finite_elements.loading import Loading
+from geobeta.mechanics.finite_elements.mesh import POINTS
+from geobeta.mechanics.finite_elements.strength_reduction import Failure, reduce_strength
+from geobeta.mechanics.materials.interface import Interfaces
+from geobeta.mechanics.materials.soil import Soil
+from geobeta.structures.ground import Ground, Material, depth_on
+from geobeta.structures.staged.groundwater import heights_at_points, seeping, water_forces
+from geobeta.structures.staged.loads import Strip
+
+HARDENING_STEPS = 3
+PLASTIC_STEPS = 2
+_WEIGHTS = ("unit_weight", "saturated_unit_weight")
+_NORMAL = np.array([1.0, 1.0, 1.0, 0.0])
+
+
+@dataclass(frozen=True)
+class Solid:
+    """Elements that are of a wall's or a lining's material. `key` names it in errors."""
+
+    key: str
+    material: Material
+    elements: Mask
+
+
+class Works:
+    """The body of a model and what loads it. Change them, then call `settle`.
+
+    `top` are the sides on the surface, and `height` is the size of the structure, against which
+    a movement counts as running away. `attached` holds forces on nodes, such as a wall's weight.
+    Strength is divided by `first_factor` until strength reduction starts from there.
+    """
+
+    def __init__(
+        self,
+        ground: Ground,
+        assembly: Assembly,
+        top: Indices,
+        height: float,
+        solid: Solid | None = None,
+        contact_thickness: float = 1.0,
+    ) -> None:
+        self.ground, self.assembly, self.top = ground, assembly, top
+        mesh = assembly.mesh
+        self.layer = ground.layer_at(*mesh.centroids.T)
+        self._place = (*mesh.points.T, mesh.sizes)
+        self._at = (*self._place, np.repeat(self.layer, POINTS))
+        self._zones = ground.zones(*self._at)
+        self._dry, self._wet = (ground.values(key, *self._at) for key in _WEIGHTS)
+        self.porous = ground.porous(self.layer)
+        self._drains = np.array([each.drainage == "drained" for each in ground.layers])[self.layer]
+        self._sealed = ~self.porous
+        self.levels = self.still_levels()
+        self._soaked = ground.pore_pressure(*mesh.points.T) > 0
+        self._at_rest = ground.initial_stress(*self._at)
+        stress = self._at_rest.stress
+        if solid is not None:
+            self._take_material(solid)
+            lost = np.repeat(ground.porous(self.layer) * 1.0 - self.porous, POINTS)
+            stress = stress - np.outer(lost * ground.pore_pressure(*mesh.points.T), _NORMAL)
+        soil = Soil(self._zones, len(stress))
+        state = soil.start(stress, self._at_rest.past_vertical)
+        self.body = Body(assembly, soil, state, *self._contacts(contact_thickness))
+        self.loading = Loading(self.body, height)
+        self.notes = (*self._at_rest.notes, *soil.notes)
+        self.strips: list[Strip] = []
+        self.attached = np.zeros(assembly.size)
+        self.floods, self.first_factor = True, 1.0
+        self.failure: Failure | None = None
+        self.steps = HARDENING_STEPS if soil.hardens else PLASTIC_STEPS
+
+    def _take_material(self, solid: Solid) -> None:
+        """Give elements another material. Its zone comes last, and so overrules the soil's."""
+        points = np.flatnonzero(np.repeat(solid.elements, POINTS))
+        material, scope = solid.material, self.ground.scope
+        x, depth, size = (part[points] for part in self._place)
+        try:
+            self._zones.append(material.zone(scope, points, x, depth, size, depth).named(solid.key))
+            for weights, key in zip((self._dry, self._wet), _WEIGHTS, strict=True):
+                weights[points] = material.values(key, scope, x, depth, size)
+        except InputError as error:
+            raise error.under(solid.key) from None
+        self.porous = np.where(solid.elements, material.porous, self.porous)
+        self._drains = self._drains & ~solid.elements
+        self._sealed = self._sealed | solid.elements
+
+    def _contacts(self, thickness: float) -> tuple[Interfaces | None, Array | None]:
+        contacts, mesh = self.assembly.contacts, self.assembly.mesh
+        if not len(contacts.sides):
+            return None, None
+        elements = contacts.elements
+        at = (*mesh.nodes[contacts.soil_nodes].T, mesh.sizes[POINTS * elements])
+        stress = self.ground.initial_stress(*at, self.layer[elements]).stress
+        interfaces = self.ground.interfaces(*at, self.layer[elements], stress, thickness)
+        return interfaces, contacts.traction(stress)
+
+    def still_levels(self) -> Array:
+        """The depth of the water table at the nodes of each element."""
+        x = self.assembly.mesh.nodes[self.assembly.mesh.elements, 0]
+        table = self.ground.table
+        return np.full(x.shape, self.ground.base) if table is None else depth_on(table, x)
+
+    def let_seep(self) -> None:
+        """Replace still levels by those of steady flow."""
+        mesh = self.assembly.mesh
+        at = (*mesh.centroids.T, np.sqrt(POINTS) * mesh.sizes[::POINTS], self.layer)
+        ways = [
+            self.ground.values(f"{way}_permeability", *at) for way in ("horizontal", "vertical")
+        ]
+        permeability = np.column_stack(ways) * ~self._sealed[:, None]
+        self.levels = seeping(self.assembly, self.levels, self.body.active, permeability)
+
+    def build(self, solid: Solid) -> None:
+        """Put a solid, free of stress, where soil has been dug."""
+        self._take_material(solid)
+        self.body.soil = Soil(self._zones, self.body.soil.count)
+        self.body.activate(self.body.active | solid.elements)
+
+    def pore_pressure(self) -> Array:
+        """The steady pore pressure at the stress points."""
+        heights = heights_at_points(self.assembly.mesh, self.levels)
+        return self.ground.water_unit_weight * heights * np.repeat(self.porous, POINTS)
+
+    def unit_weight(self) -> Array:
+        """At the stress points. Only soil that drains changes its weight with the water's level."""
+        soaked = heights_at_points(self.assembly.mesh, self.levels) > 0
+        soaked = np.where(np.repeat(self._drains, POINTS), soaked, self._soaked)
+        return np.where(soaked, self._wet, self._dry)
+
+    def load(self) -> Array:
+        """The nodal forces of weight, water and loads, as things now stand."""
+        assembly, active = self.assembly, self.body.active
+        force = self.attached + assembly.weight_forces(assembly.weights(active), self.unit_weight())
+        if self.ground.table is not None:
+            water = water_forces(assembly, self.levels, active, self.porous, self.floods)
+            force += self.ground.water_unit_weight * water
+        return force + self._surface_forces(self.strips)
+
+    def _surface_forces(self, strips: Iterable[Strip]) -> Array:
+        mesh = self.assembly.mesh
+        x, pressure = mesh.middles[self.top, 0], np.zeros(len(self.top))
+        for strip in strips:
+            pressure += strip.pressure * ((strip.start < x) & (x < strip.end))
+        forces = -pressure[:, None, None] * mesh.outward(self.top) * (0, 1)
+        return self.assembly.nodal_forces(mesh.sides[self.top], forces)
+
+    def begin(self, by_gravity: bool) -> None:
+        """Find the state in which the ground has long stood, drained, and count movement from it.
+
+        Hardening Soil takes its own weight as Mohr-Coulomb soil with its stiffness at rest.
+        """
+        body, soil = self.body, self.body.soil
+        body.undrained = False
+        if by_gravity or self.first_factor != 1:
+            body.soil = soil.reduced(self.first_factor, body.condition.soil)
+        if by_gravity:
+            body.condition.soil.stress[:] = body.condition.contacts.traction[:] = 0.0
+        self.loading.settle(self.load(), self.steps if by_gravity else 1, initial=True)
+        body.soil, body.undrained = soil, True
+        stress, past = body.condition.soil.stress, self._at_rest.past_vertical
+        body.condition.soil = soil.start(stress, past)
+        self.reset_displacements()
+
+    def settle(self, share: float = 1.0) -> None:
+        """Let the body take up a share of whatever is out of balance."""
+        self.failure = None
+        self.loading.settle(self.load(), self.steps, share)
+
+    def reset_displacements(self) -> None:
+        """Count movement from now."""
+        self.body.condition.displacement = np.zeros(self.assembly.size)
+
+    def movement(self) -> Array:
+        """How far each node has moved, in x and depth."""
+        return self.body.condition.displacement.reshape(-1, 2)
+
+    def safety_factor(self) -> float:
+        """The factor by which all strength must be divided for the present loads to cause failure."""
+        self.failure = reduce_strength(self.body, self.first_factor)
+        return self.failure.factor
