@@ -74,6 +74,7 @@ def test_blank_spt_values_are_told_apart_from_refusals(read):
     assert summary.mean == 11
     assert told(summary, "1 of 4 values are SPT refusals")
     assert told(summary, "1 of 4 values are blank")
+    assert told(read(AGS4.replace('"260",""', '"260","50"'), "ISPT_NVAL"), "refusals and are kept")
     assert read(AGS4, "ISPT_NVAL", censored="limit").mean == 24
 
 
@@ -96,6 +97,12 @@ def test_a_gef_without_separators_may_count_depth_as_negative(read):
     summary = read(head + " -5.0E-01  2.0E-01\n -1.0E+00  4.0E-01\n", "qc", top=0.7)
     assert summary.mean == 400
     assert told(summary, "LASTSCAN")
+
+
+def test_a_gef_may_gloss_its_units_and_leave_the_predrilled_depth_void(read):
+    glossed = GEF.replace("MPa,", "MPa (megaPascal),").replace(" m,", " m (meter),")
+    summary = read(glossed.replace("13, 1.0", "13, -9999"), "qc", top=0)
+    assert summary.readings.values.tolist() == [10, 400, 500, 900]
 
 
 def test_strength_from_a_cone_corrects_for_pore_pressure_and_carries_its_uncertainty(read):

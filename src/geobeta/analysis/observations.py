@@ -123,7 +123,7 @@ class Observation(Settings):
         if self.along_a_line and (span := float(np.ptp(positions))):
             distances = np.abs(positions[:, None] - positions)
             shared *= np.exp(-distances / (self.correlation_length or span / 2))
-        return shared + np.eye(len(values)) * (self.std or 0) ** 2
+        return np.asarray(shared + np.eye(len(values)) * (self.std or 0) ** 2)
 
     def expressions(self) -> dict[str, str]:
         """The formulas that read the model's outputs, by key."""

@@ -61,7 +61,7 @@ def _refuse_shifted(rows: Sequence[Row], separator: str) -> None:
     """Refuse rows whose cells cannot be matched to the header's names."""
     place = header_place(rows) or 0
     width = len(rows[place].cells)
-    named = max(at for at, cell in enumerate(rows[place].cells, 1) if cell)
+    named = rows[place].width
     for row in rows[place + 1 :]:
         if not any(read_cell(cell).numeric for cell in row.cells):
             width = named = max(width, len(row.cells))

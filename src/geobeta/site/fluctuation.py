@@ -39,7 +39,7 @@ def _smoother_matern(lags: Array) -> Array:
 
 def _spherical(lags: Array) -> Array:
     reduced = np.minimum(0.75 * lags, 1)
-    return 1 - 1.5 * reduced + 0.5 * reduced**3
+    return np.asarray(1 - 1.5 * reduced + 0.5 * reduced**3)
 
 
 # Each shape stands under the name of the nearest kernel that a field may have.

@@ -6,7 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from geobeta.core.errors import InputError
 from geobeta.site.cells import plain_number
-from geobeta.site.tables import Column, Group, SiteFile, role_of, some_lines, transposed
+from geobeta.site.tables import (
+    Column,
+    Group,
+    SiteFile,
+    depth_columns,
+    role_of,
+    some_lines,
+    transposed,
+)
 from geobeta.site.units import conversion
 
 GEF_START = re.compile(r"(?im)^[ \t]*#[ \t]*(GEFID|COLUMNINFO)[ \t]*=")
@@ -27,6 +35,7 @@ _NAMES_BY_QUANTITY_NUMBER = {
 }
 _DEPTHS = ("penetration length", "corrected depth")
 _AREA_RATIO, _PREDRILLED_DEPTH = 3, 13
+_VOID_DEPTH = 99
 
 Header = Mapping[str, Sequence[str]]
 
@@ -103,6 +112,7 @@ def read_gef(text: str) -> SiteFile:
     ]
     name = _first(header, "TESTID") or "CPT"
     depths = [column for wanted in _DEPTHS for column in columns if column.name == wanted]
+    depths = depths or depth_columns(columns)
     short = [line for line, row in records if len(row) < width]
     warnings = _miscounts(short, len(records), plain_number(_first(header, "LASTSCAN")))
     group = Group("CPT", columns, [line for line, _ in whole], depths[:1], name, True, warnings)
@@ -110,7 +120,7 @@ def read_gef(text: str) -> SiteFile:
     return SiteFile(
         "GEF",
         [group],
-        {name: predrilled} if predrilled > 0 else {},
+        {name: predrilled} if 0 < predrilled < _VOID_DEPTH else {},
         {name: ratio} if 0 < ratio <= 1 else {},
     )
 

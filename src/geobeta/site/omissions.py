@@ -59,6 +59,12 @@ def omissions(
         Kind.BELOW: (f"are only upper bounds and {fate}", f" The mean is too high.{advice}"),
         Kind.ABOVE: (f"are {above} and {fate}", f" The mean is too low.{advice}"),
     }
+    cut_short = np.array(
+        [bool(_REPORTED.search(text[-100:])) for text in group.cells("ISPT_REP")], bool
+    )
+    if spt and (kept := chosen & cut_short & (numbers.kinds == Kind.NUMBER)).any():
+        where = _examples(group, column, kept)
+        yield f"{kept.sum()} N value(s) are of refusals and are kept as given {where}."
     for kind, (what, consequence) in wordings.items():
         rows = chosen & (numbers.kinds == kind)
         if rows.any():

@@ -24,6 +24,7 @@ from geobeta.site.units import conversion, split_heading
 _ROWS_ABOVE_HEADER = 200
 _ROWS_JUDGED = 60
 _MOST_COLUMNS = 1000
+MOST_CELLS = 20_000_000
 _UNLIKE_A_NAME = re.compile(r":$|[0-9][.,][0-9]+$|^-?inf(inity)?$", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(sub|grand)?totals?|sum|summe|totaal|mean|average|avg|median|min(imum)?|max(imum)?|count"
@@ -36,6 +37,11 @@ class Row(NamedTuple):
 
     line: int
     cells: Sequence[str]
+
+    @property
+    def width(self) -> int:
+        """How many cells there are up to the last that is filled."""
+        return max(place for place, cell in enumerate(self.cells, 1) if cell)
 
     def at(self, place: int) -> str:
         """A cell; blank beyond the row's end."""
@@ -57,10 +63,10 @@ def _is_familiar(heading: str) -> bool:
 
 def _may_be_header(row: Row) -> bool:
     """Words only; or a depth heading first, where the other columns are named by numbers."""
-    if depth_rank(split_heading(row.at(0))[0]) == 0:
+    if row.at(0)[:1].isalpha() and depth_rank(split_heading(row.at(0))[0]) == 0:
         return True
-    kinds = {read_cell(cell).kind for cell in row.cells if cell != "#"}
-    return kinds <= {Kind.TEXT, Kind.BLANK} and not _is_units(row)
+    kinds = (read_cell(cell).kind for cell in row.cells if cell != "#")
+    return all(kind in (Kind.TEXT, Kind.BLANK) for kind in kinds) and not _is_units(row)
 
 
 def _merit(header: Row, below: Sequence[Row]) -> float:
@@ -142,8 +148,9 @@ def _filled_down(column: Column) -> Column:
 
 def _group(name: str, rows: Sequence[Row], point_is_decimal: bool) -> Group:
     header, *body = rows
-    if len(header.cells) > _MOST_COLUMNS:
-        cause = f"has more than {_MOST_COLUMNS} columns"
+    header = Row(header.line, header.cells[: header.width])
+    if header.width > _MOST_COLUMNS or header.width * len(body) > MOST_CELLS:
+        cause = f"has a table of more than {_MOST_COLUMNS} columns or {MOST_CELLS:,} cells"
         raise InputError("", cause, "Give each quantity a column, and each test a row.")
     units = body.pop(0) if body and _is_units(body[0]) else Row(0, ())
     warnings = []

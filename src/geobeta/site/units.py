@@ -71,12 +71,15 @@ _LONGEST_HEADING = 200
 @lru_cache(maxsize=1024)
 def conversion(unit: str) -> Conversion | None:
     """How to convert from a unit, if it is known. A density becomes a unit weight."""
-    spelling = re.sub(r"[\s^()\[\]Â·]", "", unicodedata.normalize("NFKC", unit))
+    unit = unicodedata.normalize("NFKC", unit[:_LONGEST_HEADING])
+    unit = re.sub(r"(?<=\S) \([^()]*\)\s*$", "", unit)  # a gloss, as in "MPa (megaPascal)"
+    spelling = re.sub(r"[\s^()\[\]Â·]", "", unit)
     if spelling == "mg/m3":  # milligrams, unlike Mg/m3
         return None
     return _CONVERSIONS.get(spelling.lower().replace("−", "-"))
 
 
+@lru_cache(maxsize=1024)
 def split_heading(heading: str) -> tuple[str, str]:
     """The name and the unit in a heading such as `su (kPa)`, `su [kPa]` or `su_kPa`."""
     heading = heading[:_LONGEST_HEADING]

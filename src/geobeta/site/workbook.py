@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from geobeta.core.errors import InputError
 from geobeta.core.files import decode
 from geobeta.site.bro import refuse_declarations
-from geobeta.site.sheets import Row, tables_in
+from geobeta.site.sheets import MOST_CELLS, Row, tables_in
 from geobeta.site.tables import SiteFile
 
 MOST_UNPACKED_BYTES = 200_000_000
-MOST_CELLS = 20_000_000
 _FILLED_CELL = re.compile(r"""<(?:\w+:)?c\s[^<>]*?\br\s*=\s*["']([A-Za-z]+)([0-9]+)[^<>]*(?<!/)>""")
 _ROW = re.compile(r"""<(?:\w+:)?row\s[^<>]*?\br\s*=\s*["']([0-9]+)[^<>]*(?<!/)>\s*<(?:\w+:)?c>""")
 

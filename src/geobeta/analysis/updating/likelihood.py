@@ -87,7 +87,7 @@ class Likelihood:
     def require_values(self, draws: Draws) -> None:
         """Refuse a reading that no run predicts, such as one below the toe of a wall."""
         predictions = draws.predictions
-        lacking = np.isnan(predictions).any(axis=0) & ~np.isfinite(predictions).any(axis=0)
+        lacking = np.array([np.isnan(c).any() and not np.isfinite(c).any() for c in predictions.T])
         for name, part in self.columns.items():
             if lacking[part].any():
                 formula = self.predictors[part][lacking[part].argmax()]

@@ -36,7 +36,8 @@ class PosteriorLearner(Learner):
 
     def __init__(self, problem: Problem, kind: str) -> None:
         super().__init__(problem, kind)
-        self._setting += (repr(problem.observations),)  # a verdict here is none on the prior
+        inputs, statements, definitions = self._setting  # keep verdicts apart from the prior's
+        self._setting = (inputs, statements, definitions + repr(problem.observations))
         self.likelihood = Likelihood(self.truth)
         self.misses = np.zeros((1, len(self.likelihood.values)))
         self.leniency = 0.0
@@ -62,7 +63,9 @@ class PosteriorLearner(Learner):
         likelihood = EmulatedLikelihood(
             problem, extra, self.leniency, terms=self._terms, measure=measure
         )
-        return Sampler(likelihood, self.rng("posterior"), 3 if with_margins else 1, 40, LEAST_PF / 10)
+        return Sampler(
+            likelihood, self.rng("posterior"), 2 if with_margins else 1, 40, LEAST_PF / 10
+        )
 
     def posterior(self) -> Population:
         """A small sample of the posterior, or of as near to it as sampling came."""
@@ -76,7 +79,8 @@ class PosteriorLearner(Learner):
         """Distinct points of the posterior, stretched about its mean."""
         points = self.posterior().resampled(self.rng("spread")).points
         centre, rows = points.mean(axis=0), np.sort(np.unique(points[:, 0], return_index=True)[1])
-        return np.clip(centre + stretch * (points[rows[:count]] - centre), -_FARTHEST, _FARTHEST)
+        stretched: Array = centre + stretch * (points[rows[:count]] - centre)
+        return stretched.clip(-_FARTHEST, _FARTHEST)
 
     def unexplored(self, count: int, design: Design) -> Array:
         return self._spread_out(count, 2.5)
@@ -149,15 +153,15 @@ class PosteriorLearner(Learner):
             points = np.vstack([pool.points for pool in pools])
             weights = np.concatenate([pool.weights * (pool.scores < 0) for pool in pools])
             scores = self._terms.survival_scores(self.truth.space.scope(points, self.truth.design))
-            if not (best := weights @ (scores > 0)):
+            if not (best := float(weights @ (scores > 0))):
                 break
-            low, high = weights @ (scores > 2) / best, weights.sum() / best
+            low, high = float(weights @ (scores > 2)) / best, float(weights.sum()) / best
             if high - low <= 2 * _SURVIVAL_DOUBT or self.exhausted or not rounds_left:
                 break
             doubt = weights * np.exp(-2 * np.minimum(scores**2, 100))
             self.run(points[np.unique(systematic(doubt, self.batch, self.rng("survival")))])
         self.leniency = 0.0
-        return float(low), float(high)
+        return low, high
 
 
 def _has_levelled(errors: list[float]) -> bool:

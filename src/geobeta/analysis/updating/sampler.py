@@ -12,15 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from geobeta.analysis.learning.pools import systematic
 from geobeta.analysis.updating.likelihood import Draws, Likelihood
 from geobeta.analysis.updating.proposals import Plane, Proposal, informed_directions
-from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.core.arrays import Array, Mask
 
 CHAIN_LENGTH = 10
 _LEVEL_SHARE = 0.1
 _EFFECTIVE_SHARE = 0.3
 _BEST_ACCEPTANCE = 0.35
-_RENEWAL_WANTED = 0.3
+_RENEWAL_WANTED = 1.0
 
 
 def layout(samples: int) -> tuple[int, int]:
@@ -102,12 +103,7 @@ class Population:
     def resampled(self, rng: np.random.Generator) -> Draws:
         """The sample with equal weights, shuffled."""
         weights = np.repeat(self.shares, len(self.draws) // len(self.log_masses))
-        return self.draws.take(rng.permutation(_systematic(weights, len(weights), rng)))
-
-
-def _systematic(weights: Array, count: int, rng: np.random.Generator) -> Indices:
-    totals = np.cumsum(weights)
-    return np.searchsorted(totals, (np.arange(count) + 1 - rng.random()) / count * totals[-1])
+        return self.draws.take(rng.permutation(systematic(weights, len(weights), rng)))
 
 
 def _lowest_tenth(values: Array) -> float:
@@ -150,7 +146,7 @@ class Sampler:
         problem = likelihood.problem
         if not problem.cheap:
             return cls(likelihood, problem.rng(), 1, 25, 1e-8)
-        return cls(likelihood, problem.rng(), 3 if problem.stand_in else 8, 100, 1e-15)
+        return cls(likelihood, problem.rng(), 6, 100, 1e-15)
 
     def prior(self, samples: int) -> Population:
         """A plain random sample, in which every reading has a value somewhere."""
@@ -215,9 +211,9 @@ class Sampler:
         log_masses = population.log_masses + special.logsumexp(gains, axis=1) - math.log(size)
         everywhere = special.softmax(gains.ravel())
         seeds = [
-            island * size + _systematic(special.softmax(own), size // CHAIN_LENGTH, self.rng)
+            island * size + systematic(special.softmax(own), size // CHAIN_LENGTH, self.rng)
             if np.isfinite(own).any()
-            else _systematic(everywhere, size // CHAIN_LENGTH, self.rng)
+            else systematic(everywhere, size // CHAIN_LENGTH, self.rng)
             for island, own in enumerate(gains)
         ]
         proposals = [
@@ -242,7 +238,7 @@ class Sampler:
             if len(finite) and (spread := finite.std()):
                 signals.append(values[:, None] / spread)
         directions = informed_directions(draws.points, np.hstack(signals))
-        likely = draws.points[_systematic(weights, len(weights), self.rng)]
+        likely = draws.points[systematic(weights, len(weights), self.rng)]
         return Proposal.fitted(likely, directions, wider)
 
     def _grow(self, start: Population, seeds: Draws, proposals: list[Proposal]) -> Population:
