@@ -30,13 +30,14 @@ class Series:
     """One set of points in a chart. A histogram's `x` are its edges, one more than its `y`.
 
     `lower` and `upper` bound the values: a band round a line, whiskers on points. The values are
-    `y`, except in a chart against depth, where they are `x`.
+    `y`, except in a chart against depth, where they are `x`. "faint" points are a
+    background, and "highlight" points stand out.
     """
 
     label: str
     x: Numbers
     y: Numbers
-    style: Literal["line", "dashed", "points", "marked", "histogram"] = "line"
+    style: Literal["line", "dashed", "points", "marked", "histogram", "faint", "highlight"] = "line"
     lower: Numbers | None = None
     upper: Numbers | None = None
 

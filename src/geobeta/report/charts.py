@@ -68,6 +68,12 @@ def _plot(axes: Axes, series: Series, colour: str, against_depth: bool) -> None:
     if series.style == "histogram":
         axes.stairs(y, x, fill=True, alpha=0.5, color=colour, label=series.label)
         return
+    if series.style == "faint":
+        axes.plot(x, y, ".", color=colour, alpha=0.3, markersize=4, label=series.label)
+        return
+    if series.style == "highlight":
+        axes.plot(x, y, "*", color=colour, mec="black", markersize=15, label=series.label)
+        return
     form = {"line": "-", "dashed": "--", "points": "o", "marked": "-o"}[series.style]
     size = 7 if len(x) == 1 else 4 if len(x) < 60 else 2.5
     dense = len(x) > _MANY_POINTS
