@@ -74,7 +74,7 @@ def test_a_changed_digit_is_noticed_and_that_run_alone_is_repeated(desk):
         lambda content: content[:40960] + bytes(4096) + content[45056:],
         lambda content: content[:8192] + b"\xff" * 4096 + content[12288:],
     ],
-    ids=["truncated", "a page of zeros", "index overwritten"],
+    ids=["truncated", "a page of zeros", "a page overwritten"],
 )
 def test_a_damaged_store_keeps_its_intact_runs(desk, change):
     damage(desk, change)

@@ -107,8 +107,8 @@ class Evaluator:
         if not model.cheap:
             fingerprint = fingerprint_of(model, scope)
             history = self._history(fingerprint)
-            entries = self._open_store().entries(fingerprint)
-            records = [each for _, key, each in entries if history.stands(key, each.attempt)]
+            found = self._open_store().runs_of(fingerprint)
+            records = [each for key, each in found.items() if history.stands(key, each.attempt)]
         runs = _gather(model, [record.attempt.run for record in records])
         return Job(model, scope).scope_of(records), runs
 

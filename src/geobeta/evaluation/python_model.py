@@ -242,11 +242,12 @@ class PythonModel(UserModel):
         """One number for a whole batch must be a constant, and not, say, the batch's maximum."""
         if np.size(signal := returned.get("collapse", False)) == 1 and signal:
             raise Accident("The function signalled one collapse for a whole batch.")
-        lone = [name for name in self.outputs if np.size(returned.get(name)) == 1]
+        lone = [name for name in self.outputs if np.size(returned.get(name, ())) == 1]
         for row in (0, scope.rows - 1) if lone else ():
             single = self._call(scope.take([row]))
             for name in lone:
-                if _number(name, single.get(name)) != _number(name, returned.get(name)):
+                alone, together = _number(name, single.get(name)), _number(name, returned[name])
+                if not np.array_equal(alone, together, equal_nan=True):
                     raise Accident(f"The function gave one '{name}' for a whole batch.")
 
 

@@ -2,10 +2,12 @@
 
 The file is held under an exclusive lock. That keeps a second study out, ends with the process
 however it dies, and lets the write-ahead log do without shared memory, which network drives lack.
+The index is kept in memory, so that saving only appends and costs the same at any size.
 """
 
 import sqlite3
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import count
@@ -25,8 +27,7 @@ CREATE TABLE runs (
     answered INTEGER NOT NULL,
     summary TEXT NOT NULL,
     arrays BLOB NOT NULL,
-    checksum INTEGER NOT NULL,
-    UNIQUE (model, key)
+    checksum INTEGER NOT NULL
 );
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
@@ -51,6 +52,8 @@ class RunStore:
         self.path = folder and folder / FILENAME
         self.repair = ""
         self._flushing = False
+        self._places: defaultdict[str, dict[str, int]] = defaultdict(dict)
+        self._answering: set[str] = set()
         with self._explaining():
             if folder and writing:
                 folder.mkdir(parents=True, exist_ok=True)
@@ -74,11 +77,11 @@ class RunStore:
 
     def find(self, model: str, key: str) -> Record | None:
         """A stored run. One that fails its checksum counts as never made."""
+        if key not in self._places[model]:
+            return None
         with self._explaining():
-            query = f"{_SELECT} WHERE model = ? AND key = ?"
-            row = self._database.execute(query, (model, key)).fetchone()
-        entry = _entry_of(row)
-        return entry[2] if entry else None
+            entry = self._entry_at(self._places[model][key])
+        return entry[2] if entry and entry[:2] == (model, key) else None
 
     def save(self, model: str, key: str, record: Record) -> None:
         """Commit a run. A slow one is also flushed to the disk, to outlast a power cut."""
@@ -87,22 +90,28 @@ class RunStore:
             if flush != self._flushing:
                 self._database.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
                 self._flushing = flush
-            _insert(self._database, (model, key, record))
+            places = self._places[model]
+            places[key] = _insert(self._database, (model, key, record), places.get(key))
+        if record.attempt.answered:
+            self._answering.add(model)
 
     def has_answer(self, model: str) -> bool:
         """Whether any run of a model ended in values or a collapse."""
-        with self._explaining():
-            query = "SELECT 1 FROM runs WHERE model = ? AND answered LIMIT 1"
-            return self._database.execute(query, (model,)).fetchone() is not None
+        return model in self._answering
 
-    def entries(self, model: str | None = None) -> list[Entry]:
-        """The runs of one model in the order of their keys, or of all in the order of saving."""
+    def runs_of(self, model: str) -> dict[str, Record]:
+        """The runs of one model, in the order of their keys."""
+        keys = sorted(self._places[model])
+        return {key: record for key in keys if (record := self.find(model, key))}
+
+    def entries(self) -> list[Entry]:
+        """All runs, in the order in which they were first saved."""
         with self._explaining():
-            if model is None:
-                rows = self._database.execute(f"{_SELECT} ORDER BY rowid")
-            else:
-                rows = self._database.execute(f"{_SELECT} WHERE model = ? ORDER BY key", (model,))
+            rows = self._database.execute(f"{_SELECT} ORDER BY rowid")
             return [entry for row in rows if (entry := _entry_of(row))]
+
+    def _entry_at(self, place: int) -> Entry | None:
+        return _entry_of(self._database.execute(f"{_SELECT} WHERE rowid = ?", (place,)).fetchone())
 
     def _open(self, writing: bool) -> None:
         database = self._database
@@ -120,6 +129,16 @@ class RunStore:
         database.execute("PRAGMA synchronous = NORMAL")
         # Even an existing store is written to, so that a read-only one costs no run.
         database.executescript(_SCHEMA if is_new else f"PRAGMA user_version = {FORMAT}")
+        self._build_index()
+
+    def _build_index(self) -> None:
+        query = "SELECT rowid, model, key, answered FROM runs"
+        for place, *names, answered in self._database.execute(query):
+            if all(isinstance(name, bytes) for name in names):
+                model, key = (name.decode(errors="replace") for name in names)
+                self._places[model][key] = place
+                if answered:
+                    self._answering.add(model)
 
     def _check_format(self) -> None:
         (application,) = self._database.execute("PRAGMA application_id").fetchone()
@@ -167,8 +186,7 @@ class RunStore:
         while number - last_read < _MOST_UNREADABLE_IN_A_ROW:
             number += 1
             with suppress(sqlite3.DatabaseError):
-                row = self._database.execute(f"{_SELECT} WHERE rowid = ?", (number,)).fetchone()
-                if entry := _entry_of(row):
+                if entry := self._entry_at(number):
                     last_read = number
                     yield entry
 
@@ -207,14 +225,18 @@ def _checksum(*parts: bytes) -> int:
     return zlib.crc32(b"".join(parts))
 
 
-def _insert(database: sqlite3.Connection, entry: Entry) -> None:
+def _insert(database: sqlite3.Connection, entry: Entry, place: int | None = None) -> int:
+    """Append a run, or put it in the place of an earlier try; return its place."""
     model, key, record = entry
     summary, arrays = record.encode()
     checksum = _checksum(model.encode(), key.encode(), summary, arrays)
-    database.execute(
-        "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)",
-        (model, key, record.attempt.answered, summary.decode(), arrays, checksum),
+    cursor = database.execute(
+        "INSERT OR REPLACE INTO runs (rowid, model, key, answered, summary, arrays, checksum) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (place, model, key, record.attempt.answered, summary.decode(), arrays, checksum),
     )
+    assert cursor.lastrowid is not None
+    return cursor.lastrowid
 
 
 def _entry_of(row: tuple[bytes, bytes, bytes, bytes, int] | None) -> Entry | None:
