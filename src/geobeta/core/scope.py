@@ -21,6 +21,10 @@ class FieldShape(Protocol):
     def fingerprint(self) -> str:
         """Text that differs between shapes that give different values."""
 
+    @property
+    def terms(self) -> int:
+        """How many of the first coefficients are standard normal."""
+
     def at(self, coefficients: Array, x: Array, depth: Array, size: Array | None = None) -> Array:
         """Values, rows by points; `size` is that of the element which each point stands for."""
 
