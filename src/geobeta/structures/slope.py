@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from geobeta.structures.staged.geometry import Strata
     from geobeta.structures.staged.works import Works
 
-_ELEMENTS_IN_HEIGHT = 8
-_GROWTH = 0.15
+_ELEMENTS_IN_HEIGHT = 13
+_GROWTH = 0.12
 _LEVEL = 0.02
 _FIRST_FACTORS = (0.7, 0.3, 0.1)
 
@@ -62,10 +62,10 @@ class Hillside:
     def sketch(self) -> Sketch:
         """Elements are smallest along the faces, and above all at the foot of the lowest."""
         size, faces = self.height / _ELEMENTS_IN_HEIGHT, self.faces()
-        lines = [*(Line.through(face, size, True) for face in faces), *self.strata.lines(size / 2)]
+        lines = [*(Line.through(face, size, True) for face in faces), *self.strata.lines(size)]
         if len(ends := faces.reshape(-1, 2)):
             lines.append(Line.through([ends[ends[:, 1].argmax()]], size / 3, guide=True))
-        return Sketch(self.strata.outline, tuple(lines), 6 * size, _GROWTH).refined(self.fineness)
+        return Sketch(self.strata.outline, tuple(lines), 10 * size, _GROWTH).refined(self.fineness)
 
     def lay_out(self, triangulation: "Triangulation") -> HillsideLayout:
         """Soil alone, on a fixed base and between rollers."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from geobeta.core.arrays import Array, Indices, Mask
-from geobeta.mechanics.triangles import NEXT, ON_SIDE, Sides, areas_and_gradients
+from geobeta.mechanics.triangles import NEXT, ON_SIDE, Sides, locate
 
 POINTS = 3
 STRESS_POINTS = np.full((3, 3), 1 / 6) + np.eye(3) / 2
@@ -43,14 +43,12 @@ def unknowns_of(nodes: Indices) -> Indices:
 class Mesh:
     """Nodes, and elements as three corners and then the middles of their sides.
 
-    `facing` holds, for each side, the one across it, or -1 on the boundary. `corners` numbers the
-    corners as they were before any cut was opened.
+    `facing` holds, for each side, the one across it, or -1 on the boundary.
     """
 
     nodes: Array
     elements: Indices
     facing: Indices
-    corners: Indices
 
     @classmethod
     def of(cls, points: Array, triangles: Indices, cut: Mask | None = None) -> "Mesh":
@@ -61,7 +59,7 @@ class Mesh:
         nodes[elements] = np.hstack([points[triangles], side_middles(points, triangles)])
         facing = np.full(triangles.size, -1)
         facing[sides.first], facing[sides.second] = sides.second, sides.first
-        return cls(nodes, elements, facing, triangles)
+        return cls(nodes, elements, facing)
 
     @cached_property
     def _jacobians(self) -> Array:
@@ -121,12 +119,8 @@ class Mesh:
 
     def interpolation(self, places: Array) -> csr_array:
         """The matrix that turns values at the nodes into values at places."""
-        corners = self.elements[:, :3]
-        slopes = areas_and_gradients(self.nodes, corners)[1]
-        middles = self.nodes[corners].mean(axis=1)
-        found = [1 / 3 + np.einsum("eki,ei->ek", slopes, place - middles) for place in places]
-        hosts = [int(each.min(axis=1).argmax()) for each in found]
-        shapes = shape_functions(np.array([each[e] for each, e in zip(found, hosts, strict=True)]))
+        hosts, barycentric = locate(self.nodes, self.elements[:, :3], places)
+        shapes = shape_functions(barycentric)
         rows = np.repeat(np.arange(len(places)), 6)
         size = (len(places), len(self.nodes))
         return csr_array((shapes.ravel(), (rows, self.elements[hosts].ravel())), size)

@@ -23,6 +23,7 @@ GREATEST_FACTOR = 100.0
 _FIRST_EXCESS, _LAST_EXCESS = 0.15, 0.005
 _FIRST_VISCOSITY = 0.01
 _TOLERANCE = 0.1
+_MOST_FALL = 0.04
 _PROBE = 0.01
 _LEVEL = 1.5e-3
 _WINDOW = 6
@@ -81,7 +82,7 @@ class _Reduction:
             damped = self.body.imbalance(self.load)
             released = self.mechanism @ (self._weaken(tried + _PROBE) - damped) / _PROBE
             too_high = float(self.mechanism @ damped / released) if released > 0 else 0.0
-            too_high = min(max(too_high, 0.0), 2 * _FIRST_EXCESS)
+            too_high = min(max(too_high, 0.0), self.excess + _MOST_FALL)
             self.log_factor = tried - too_high
             self._adapt(too_high / self.excess)
         else:

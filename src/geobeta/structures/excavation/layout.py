@@ -37,7 +37,7 @@ class Prop:
 
     def grout(self, face: float) -> Array:
         """The ends of the grout of an anchor whose head is at x = `face`."""
-        return np.asarray((face, self.depth) + np.outer([self.free, self.end], self.away))
+        return np.asarray(np.array([face, self.depth]) + np.outer([self.free, self.end], self.away))
 
 
 @dataclass(frozen=True)
@@ -92,9 +92,9 @@ class Pit:
         size = min(toe, 3 * max(floor, toe / 6)) / _ELEMENTS_ALONG_WALL
         lines = [
             Line(((front, 0), (front, toe), (back, toe), (back, 0)), size),
-            Line(((front, toe), (back, toe)), size / 2, guide=True),
-            Line(((front, floor),), size / 2, guide=True),
-            Line(((back, 0),), size / 2, guide=True),
+            *(Line(((face, toe),), size / 3, guide=True) for face in (front, back)),
+            Line(((front, floor),), size / 4, guide=True),
+            Line(((back, 0),), size / 3, guide=True),
             Line(((back, 0), (back + toe, 0)), 2.5 * size, guide=True),
             Line(((max(front - toe + floor, 0), floor), (front, floor)), 1.5 * size, guide=True),
             *(Line(((0, depth), (back, depth))) for depth in (*self.floors, *self.levels)),

@@ -166,7 +166,7 @@ class Excavation(StagedModel):
         )
 
     def _refuse_misfit(self, ground: Ground, sequence: Sequence, toe: float, probe: float) -> None:
-        front, back = self.faces(ground.scope)
+        back = self.faces(ground.scope)[1]
         if ground.right <= back + probe:
             cause = f"{ground.right:g} m does not reach past the wall and any inclinometer"
             raise InputError("extent", cause, "Measure it from the pit's axis.")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from geobeta.core.errors import InputError
-from geobeta.core.exhibits import Drawing, Exhibit
-from geobeta.core.model import Model, ProfileAxes
+from geobeta.core.exhibits import Drawing, Exhibit, Triangles
+from geobeta.core.model import Domain, Model, ProfileAxes
 from geobeta.core.runs import Outcome, Profile, Run
 from geobeta.core.scope import Scope
 from geobeta.mechanics.finite_elements.endings import Collapse, NoEquilibrium
@@ -105,6 +105,14 @@ class StagedModel(Model):
         warnings = super().check(scope) + self.ground(scope).check()
         self.layout(scope)
         return warnings
+
+    def domain(self, scope: Scope) -> Domain:
+        def triangles() -> Triangles:
+            mesh = self.layout(scope).assembly.mesh
+            return Triangles(mesh.nodes, mesh.elements[:, :3])
+
+        ground = self.ground(scope)
+        return Domain(ground.names, [ground.surface, *ground.bottoms], triangles)
 
     def layout(self, scope: Scope) -> Any:
         """The elements, links and restraints of one run."""

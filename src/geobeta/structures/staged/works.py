@@ -185,6 +185,6 @@ class Works:
         return self.body.condition.displacement.reshape(-1, 2)
 
     def safety_factor(self) -> float:
-        """The factor by which all strength must be divided for the present loads to cause failure."""
+        """By how much all strength can be divided before the present loads cause failure."""
         self.failure = reduce_strength(self.body, self.first_factor)
         return self.failure.factor
