@@ -20,11 +20,16 @@ from geobeta.design.costing import Costing
 
 
 class DesignLearner(Learner):
-    """A learner that moves from design to design. `targets` holds the least β of each."""
+    """A learner that moves from design to design. `targets` are of β.
 
-    def __init__(self, costing: Costing, kind: str, targets: Mapping[str, float]) -> None:
+    `further` formulas are learnt besides the limit states, the cost and the constraints.
+    """
+
+    def __init__(
+        self, costing: Costing, kind: str, targets: Mapping[str, float], further: Sequence[str] = ()
+    ) -> None:
         read = (costing.cost, *costing.constraints) if costing.runs_model else ()
-        super().__init__(costing.problem, kind, designs=True, formulas=read)
+        super().__init__(costing.problem, kind, designs=True, formulas=(*read, *further))
         self.budget -= costing.runs_model  # the cost of the final design is taken from the model
         self._depths = {
             name: pf_of(max(betas))

@@ -56,7 +56,7 @@ class _Procedure:
             loop, found = self._optimize(design, verdict)
             moved = np.abs(pool.to_unit(found.trial.design) - pool.to_unit(design))
             stayed = moved.max(initial=0) <= _SAME_PLACE
-            if stayed or not verdict.converged or learner.exhausted:
+            if stayed or not verdict.converged or learner.exhausted or learner.rule == "none":
                 break
             design = self._learn(found.trial.design)
         if not stayed:

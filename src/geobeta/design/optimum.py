@@ -73,7 +73,7 @@ def describe(loop: DoubleLoop, found: Found, assessed: Result, method: str) -> R
     return assessed.replace(
         status=status,
         summary=f"{summary if trial.assessed else method} {assessed.summary}".strip(),
-        warnings=(*faults, *doubts, *_relevant(assessed, loop.targets)),
+        warnings=(*faults, *doubts, *relevant_warnings(assessed, loop.targets)),
         design=design,
         cost=trial.cost,
         details=assessed.details | details,
@@ -81,7 +81,7 @@ def describe(loop: DoubleLoop, found: Found, assessed: Result, method: str) -> R
     )
 
 
-def _relevant(assessed: Result, targets: Mapping[str, float]) -> list[str]:
+def relevant_warnings(assessed: Result, targets: Mapping[str, float]) -> list[str]:
     """The warnings, less those on limit states that sampling shows to be far above target."""
     amply_safe = [
         f"'{name}'"
