@@ -101,9 +101,10 @@ def _too_coarse(
         mesh = domain.mesh() if domain and domain.mesh else None
     except InputError as error:
         raise error.under("model") from None
-    for name, field in fields.items() if mesh else ():
-        if mesh and (warning := _coarseness(field, mesh)):
-            yield f"fields.{name}: {warning}"
+    found = {name: _coarseness(field, mesh) for name, field in fields.items()} if mesh else {}
+    for warning in dict.fromkeys(filter(None, found.values())):
+        keys = ", ".join(f"fields.{name}" for name in found if found[name] == warning)
+        yield f"{keys}: {warning}"
 
 
 def _coarseness(field: RandomField, mesh: Triangles) -> str | None:
@@ -111,13 +112,13 @@ def _coarseness(field: RandomField, mesh: Triangles) -> str | None:
     corners = mesh.nodes[mesh.corners]
     inside = field.shape.extent.holds(*corners.mean(axis=1).T)
     if not inside.any():
-        return "the mesh is too coarse for it: no element lies inside. Refine the mesh there."
+        return "the mesh is too coarse: no element lies inside the field. Refine it there."
     spans = np.ptp(corners[inside], axis=1) / field.shape.expansion.scales
     coarse = (spans > 1).any(axis=1)
     if coarse.mean() <= _SHARE_OF_COARSE_ELEMENTS:
         return None
     return (
-        f"the mesh is coarse for it: {coarse.sum():,} of its {len(coarse):,} elements are larger "
-        "than its scale of fluctuation. They take its local average, which has less scatter and "
+        f"the mesh is coarse: {coarse.sum():,} of {len(coarse):,} elements in the field are larger "
+        "than the scale of fluctuation. They take a local average, which has less scatter and "
         "hides thin weak seams. Refine the mesh if they lie where the ground yields."
     )
