@@ -8,10 +8,17 @@ import numpy as np
 from scipy import stats
 
 import geobeta as gb
+from geobeta.core.scope import Scope
 from validation.figures import Figure, publish
 
 REPEATS = 100
-TRUE_SOIL = {"su": 38.0, "stiffness_ratio": 520.0, "firm_modulus": 65_000.0}
+SOILS = 6
+PRIOR = {
+    "su": gb.Lognormal(mean=47, cov=0.2),
+    "clay_modulus": gb.Lognormal(mean=19_000, cov=0.4),
+    "firm_modulus": gb.Lognormal(mean=80_000, cov=0.3),
+}
+UNLIKELY_SOIL = {"su": 30.0, "clay_modulus": 9500.0, "firm_modulus": 120_000.0}
 DEPTHS = [float(depth) for depth in range(16)]
 READING_ERROR = 0.0003
 
@@ -84,7 +91,7 @@ def pit(**tables: Any) -> gb.Study:
         "bottom": 14,
         "unit_weight": 18,
         "cohesion": "su",
-        "young_modulus": "stiffness_ratio * su",
+        "young_modulus": "clay_modulus",
     }
     till = {"bottom": 26, "unit_weight": 20, "cohesion": 150, "young_modulus": "firm_modulus"}
     model = {
@@ -104,41 +111,54 @@ def pit(**tables: Any) -> gb.Study:
     return gb.Study(seed=1, model=model, **tables)
 
 
-def excavation() -> Iterator[Figure]:
-    """Known soil, from noisy readings of an inclinometer when the pit is 5 m deep."""
-    probes = {f"at_{depth:.0f}": f"at(dig_2.deflection, {depth})" for depth in DEPTHS}
-    truth = gb.Deterministic().run(pit(definitions=TRUE_SOIL | probes), workers=1).outputs
-    noise = np.random.default_rng(1).normal(0, READING_ERROR, len(DEPTHS))
-    readings = tuple(np.array([truth[name] for name in probes]) + noise)
-    tube = gb.Observation(
-        output="at(dig_2.deflection, position)", value=readings, positions=DEPTHS, std=READING_ERROR
-    )
-    study = pit(
-        variables={
-            "su": gb.Lognormal(mean=47, cov=0.2),
-            "stiffness_ratio": gb.Lognormal(mean=400, cov=0.35),
-            "firm_modulus": gb.Lognormal(mean=80_000, cov=0.3),
-        },
-        observations={"tube": tube},
-        limit_states={"deflection": "max_deflection <= 0.045"},
-    )
-    result = gb.Update(surrogate="kriging").run(study, workers=1)
-    for name, true in TRUE_SOIL.items():
+def monitored(
+    soil: dict[str, float], stage: str, rng: np.random.Generator
+) -> tuple[gb.Result, float]:
+    """The update from a soil's noisy inclinometer profile at a stage, and its final deflection."""
+    probes = {f"at_{depth:.0f}": f"at({stage}.deflection, {depth})" for depth in DEPTHS}
+    truth = gb.Deterministic().run(pit(definitions=soil | probes), workers=1).outputs
+    readings = [truth[name] + rng.normal(0, READING_ERROR) for name in probes]
+    output = f"at({stage}.deflection, position)"
+    tube = gb.Observation(output=output, value=readings, positions=DEPTHS, std=READING_ERROR)
+    limit = {"deflection": f"max_deflection <= {1.03 * truth['max_deflection']}"}
+    study = pit(variables=PRIOR, observations={"tube": tube}, limit_states=limit)
+    return gb.Update(surrogate="kriging").run(study, workers=1), truth["max_deflection"]
+
+
+def recovery() -> Iterator[Figure]:
+    """A soil far from the prior, read in the last stage, where the clay yields."""
+    result, _ = monitored(UNLIKELY_SOIL, "dig_3", np.random.default_rng(1))
+    for name, true in UNLIKELY_SOIL.items():
         found, prior = result.variables[name], result.details["prior"]["variables"][name]
         yield Figure(
-            f"Excavation, 16 simulated readings: {name}",
-            f"{found.mean:.4g} ± {found.std:.3g}",
-            f"{true:g}",
+            f"Excavation, 16 simulated readings at 8 m: {name}",
+            f"{found.mean:,.1f} ± {found.std:,.1f} kPa",
+            f"{true:,.0f} kPa",
             abs(found.mean - true) <= 2 * found.std and result.status == "ok",
-            f"prior {prior['mean']:.4g} ± {prior['std']:.3g}; met within two deviations",
+            f"prior {prior['mean']:,.0f} ± {prior['std']:,.0f}; met within two deviations; "
+            f"Kriging, {result.model_calls} runs",
         )
-    forecast, true = result.statistics["max_deflection"], truth["max_deflection"]
+
+
+def calibration() -> Iterator[Figure]:
+    """Soils from the prior, read halfway down: nine in ten should lie in the 90 % bands."""
+    rng, inside, narrowing = np.random.default_rng(2), [], []
+    for _ in range(SOILS):
+        laws = {name: each.marginal(Scope()) for name, each in PRIOR.items()}
+        soil = {name: float(law.from_normal(rng.normal(size=1))[0]) for name, law in laws.items()}
+        result, final = monitored(soil, "dig_2", rng)
+        found = result.variables | result.statistics
+        for name, true in (soil | {"max_deflection": final}).items():
+            inside.append(found[name].quantiles["0.05"] <= true <= found[name].quantiles["0.95"])
+        narrowing.append([found[name].std / law.moments()[1] for name, law in laws.items()])
+    shares = ", ".join(f"{share:.0%}" for share in np.median(narrowing, axis=0))
     yield Figure(
-        "Excavation: deflection forecast for the last stage",
-        f"{1000 * forecast.mean:.1f} ± {1000 * forecast.std:.1f} mm",
-        f"{1000 * true:.1f} mm",
-        abs(forecast.mean - true) <= 2 * forecast.std,
-        f"Kriging, {result.model_calls} runs in all",
+        f"Excavation read at 5 m, {SOILS} soils from the prior: three parameters and the forecast",
+        f"{sum(inside)} of {len(inside)} in their 90 % bands",
+        "90 %; met from 75 %, as they are few",
+        sum(inside) >= 0.75 * len(inside),
+        f"deviations of {', '.join(PRIOR)} fall to {shares} of the prior's: "
+        "clay that has not yet yielded says little of its strength",
     )
 
 
@@ -146,7 +166,8 @@ def figures() -> Iterator[Figure]:
     """Every case."""
     yield from conjugate()
     yield from small_probabilities()
-    yield from excavation()
+    yield from recovery()
+    yield from calibration()
 
 
 if __name__ == "__main__":
