@@ -126,6 +126,20 @@ def test_runs_without_an_answer_count_as_failures_and_widen_the_interval():
     assert result.system.pf_interval[0] < 1e-4
 
 
+def test_a_collapse_that_only_the_uniform_model_reaches_still_counts():
+    edge = MEDIAN * math.exp(4.4 * LOG_STD / 2)
+    result = analyse(study(f"{SETTLEMENT} + 0 * sqrt({edge} - {SETTLEMENT})", 1))
+    assert holds(result.system, special.ndtr(-4.4))
+    assert "count as failures" in result.warnings[0]
+
+
+def test_the_field_runs_may_be_those_of_a_surrogate():
+    short = study(fields={"E": STIFFNESS | {"scale_of_fluctuation": 30, "variance_kept": 0.99}})
+    direct, learnt = (analyse(short, **keys) for keys in ({}, {"surrogate": "pce"}))
+    assert learnt.system.pf == pytest.approx(direct.system.pf, rel=0.05)
+    assert learnt.model_calls < 200
+
+
 @pytest.mark.parametrize(
     ("keys", "tables", "key", "words"),
     [

@@ -1,6 +1,7 @@
 """Fields in a whole study: on the structures, and through the methods."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from scipy import special
 
 import geobeta as gb
 from geobeta.core.errors import InputError
+from geobeta.study.runner import plan
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 LOGNORMAL = {"distribution": "lognormal", "mean": 12_000, "cov": 0.3}
 SOIL = {"material": "elastic", "unit_weight": 18, "k0": 0.8}
 
@@ -78,6 +81,29 @@ def test_a_field_that_stands_in_another_layer_is_warned_of():
 def test_an_error_names_the_fields_key():
     with pytest.raises(InputError, match=r"fields\.E\.layer: .* Did you mean 'clay'"):
         tunnel(layer="clai").check()
+
+
+def test_a_structure_without_points_refuses_a_field_before_it_runs():
+    wall = gb.load(EXAMPLES / "gravity-wall.toml")
+    field = LOGNORMAL | {"scale_of_fluctuation": 2, "region": {"x": [0, 3]}}
+    with pytest.raises(InputError, match=r"model\.base_adhesion: .* not a field"):
+        wall.with_values({"fields": {"f": field}, "model.base_adhesion": "f"}).check()
+
+
+def test_a_deep_mixing_walls_strength_may_be_a_field_whose_mean_is_designed():
+    study = gb.load(EXAMPLES / "deep-mixing-wall.toml")
+    study = study.with_values({"model.fineness": 0.5, "analyses": {}})
+    region = {"x": [13.5, 16.3], "depth": [0, 15]}
+    ucs = {"mean": "ucs_mean", "cov": 0.5, "scale_of_fluctuation": [3, 4], "region": region}
+    field = study.replace(
+        variables=dict(list(study.variables.items())[1:]), fields={"ucs": LOGNORMAL | ucs}
+    )
+    space = plan(field)[0].space
+    points = np.zeros((3, space.dimension))
+    points[1, space.groups["ucs"].start] = -3
+    runs = field.model.run_batch(space.scope(points, {"ucs_mean": np.array([1200, 1200, 2400])}))
+    middling, weak, stronger = runs.outputs["max_deflection"]
+    assert stronger < middling < weak
 
 
 def pile(mean=40, **tables):

@@ -18,7 +18,7 @@ from geobeta.analysis.equivalence.equivalent import (
     run_fields,
 )
 from geobeta.analysis.equivalence.exhibits import exhibits_of
-from geobeta.analysis.equivalence.surface import Surface, plan
+from geobeta.analysis.equivalence.surface import REACH, Surface, plan
 from geobeta.analysis.equivalence.uniform_model import UniformModel
 from geobeta.analysis.estimates import unseen_warnings
 from geobeta.analysis.problem import Problem
@@ -98,7 +98,10 @@ class EquivalentParameters(ReliabilityAnalysis):
                 f"'{model.output}' is not monotonic in '{model.field}', or does not change with "
                 "it, so no equivalent value exists.",
             )
-        equivalent = Equivalent(model, surface, runs, self._reductions(model, surface))
+        edges = np.array([-np.inf, np.inf])
+        if not stood.all() and len(runs.outputs) == runs.samples:
+            edges = np.array([model.edge(-REACH), model.edge(REACH)])
+        equivalent = Equivalent(model, surface, runs, self._reductions(model, surface), edges)
         result = _result(equivalent, len(outputs))
         exhibits = (*exhibits_of(equivalent, inputs, outputs), *result.exhibits)
         return result.replace(exhibits=exhibits)
@@ -256,6 +259,11 @@ def _doubts(equivalent: Equivalent) -> Iterator[str]:
         yield (
             f"{100 * beyond:.0f} % of the equivalent values lie outside the uniform runs, where "
             "the response surface is extrapolated."
+        )
+    for value in model.values(equivalent.edges[np.isfinite(equivalent.edges)]):
+        yield (
+            f"The uniform model collapses, or has no answer, beyond {model.field} = {value:.4g}. "
+            "Equivalent values there count as failures."
         )
     if equivalent.laws[0].squeezed:
         yield (

@@ -66,6 +66,10 @@ class GravityWall(Model):
 
     def check(self, scope: Scope) -> list[str]:
         warnings = super().check(scope)
+        for key, formula in self.formulas():
+            if scope.varies_in_space(formula):
+                fix = "Read the field with at(f, x, depth) or average(f, x0, depth0, x1, depth1)."
+                raise InputError(key, "this wall takes one number here, not a field", fix)
         height, toe_height = scope.number(self.height), scope.number(self.toe_height)
         if toe_height > height * (1 + _ROUNDING):
             cause = f"{toe_height:g} m is more than the wall's height, {height:g} m"

@@ -81,6 +81,7 @@ class Equivalent:
     surface: Surface
     runs: FieldRuns
     reductions: Array
+    edges: Array
 
     @cached_property
     def back_calculated(self) -> BackCalculation:
@@ -118,7 +119,7 @@ class Equivalent:
     @cached_property
     def failure_sets(self) -> dict[str, FailureSet]:
         """Where the limit states fail on the surface."""
-        return failure_sets(self.model, self.surface, self.reductions, self.laws[0])
+        return failure_sets(self.model, self.surface, self.reductions, self.laws[0], self.edges)
 
     def moments(self, law: ScoreLaw) -> tuple[float, float]:
         """Mean and standard deviation of the equivalent value."""

@@ -78,16 +78,22 @@ def _probit(probability: float) -> float:
 
 
 def failure_sets(
-    model: UniformModel, surface: Surface, reductions: Array, law: ScoreLaw
+    model: UniformModel, surface: Surface, reductions: Array, law: ScoreLaw, edges: Array
 ) -> dict[str, FailureSet]:
-    """For each limit state and the system. `reductions` are the further fields' factors."""
+    """For each limit state and the system. `reductions` are the further fields' factors.
+
+    Beyond the two `edges` of the score the uniform model has no output, and everything fails.
+    """
     count = len(model.further)
     points, weights = _other_inputs(count + len(model.problem.space.names), model.problem.rng())
     variables = points[:, count:]
     others = np.hstack([points[:, :count] * np.sqrt(reductions), variables[:, model.variables]])
     grid, inputs = scores_of(law.parameters, _NORMAL_GRID), model.variables_at(variables)
+    sides = edges[np.isfinite(edges), None] + np.array([-1e-9, 1e-9])
+    grid = np.union1d(grid, sides)
     values = {name: inputs.column(name)[:, None] for name in inputs.values}
     outputs = surface.outputs(grid, others)
+    outputs[:, (grid < edges[0]) | (grid > edges[1])] = np.nan
     scope = Scope(len(points), values | {model.output: outputs}, inputs.definitions)
     with np.errstate(all="ignore"):
         margins = {

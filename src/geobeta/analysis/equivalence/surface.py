@@ -14,7 +14,7 @@ import numpy as np
 from geobeta.core.arrays import Array, Indices
 from geobeta.probability.sampling import sampler
 
-_REACH = 3.0
+REACH = 3.0
 _GRID = np.linspace(-8, 8, 161)
 _MIDDLE, _STEP = 80, 0.1
 _HIGHEST_DEGREE = 6
@@ -25,14 +25,14 @@ _NUDGE = 1e-4
 def plan(count: int, inputs: int, rng: np.random.Generator) -> Array:
     """Points that cover three deviations either way, evenly along the first input."""
     if inputs == 1:
-        return np.linspace(-_REACH, _REACH, count)[:, None]
+        return np.linspace(-REACH, REACH, count)[:, None]
     points = sampler("sobol", inputs, rng)(count)
-    first = np.linspace(-_REACH, _REACH, count)[points[:, 0].argsort().argsort()]
+    first = np.linspace(-REACH, REACH, count)[points[:, 0].argsort().argsort()]
     return np.column_stack([first, _within_reach(1.3 * points[:, 1:])])
 
 
 def _within_reach(others: Array) -> Array:
-    reach = _REACH - 1 + math.sqrt(others.shape[1])
+    reach = REACH - 1 + math.sqrt(others.shape[1])
     return np.asarray(others * reach / np.maximum(np.linalg.norm(others, axis=1), reach)[:, None])
 
 
@@ -86,7 +86,7 @@ class Surface:
     def along(self, axis: int) -> "Surface":
         """The same surface with another input first."""
         order = [axis, *(other for other in range(self.powers.shape[1]) if other != axis)]
-        span = (-_REACH, _REACH)
+        span = (-REACH, REACH)
         powers = self.powers[:, order]
         return Surface(powers, self.coefficients, self.logarithmic, span, self.determination)
 

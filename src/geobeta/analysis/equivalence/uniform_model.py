@@ -11,6 +11,8 @@ from geobeta.core.formulas import names_in
 from geobeta.core.scope import FieldDraws, Scope
 from geobeta.probability.fields.field_set import FieldSet
 
+_BISECTIONS = 7
+
 
 @dataclass(frozen=True)
 class UniformModel:
@@ -79,6 +81,22 @@ class UniformModel:
         """The output of each run, NaN where there is none."""
         outputs = response.scope.column(self.output)
         return np.where(np.isfinite(outputs) & (response.runs.outcomes == 0), outputs, np.nan)
+
+    def edge(self, end: float) -> float:
+        """The field's score at which the output ceases, short of `end`; else infinite."""
+        inputs = np.zeros((1, len(self.names)))
+
+        def stands(score: float) -> bool:
+            inputs[0, 0] = score
+            return bool(np.isfinite(self.run(inputs.copy())[0]))
+
+        if stands(end):
+            return end * np.inf
+        inner = 0.0
+        for _ in range(_BISECTIONS):
+            middle = (inner + end) / 2
+            inner, end = (middle, end) if stands(middle) else (inner, middle)
+        return inner
 
     def run_varying(self, name: str, rows: int) -> Array:
         """Runs in which one field varies in space, and all else is at its median."""

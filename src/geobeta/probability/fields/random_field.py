@@ -128,7 +128,7 @@ def extent_of(field: Field, known: Scope, domain: Domain | None) -> Extent:
             raise InputError("layer", "the study has no model with layers", fix)
         if x == depth == EVERYWHERE:
             fix = "Give region = { x = [a, b], depth = [a, b] }, or just one of the two ranges."
-            raise InputError("region", "there is no model's ground for the field to cover", fix)
+            raise InputError("region", "no model with layers says where the field lies", fix)
         return Extent(x, depth)
     top, bottom = _bounds(field.layer, domain)
     x = _overlap(x, _where_present(top, bottom), region.x is not None and not field.layer, "x")
