@@ -8,13 +8,14 @@ from geobeta.mechanics.finite_elements.creep import Creep
 from geobeta.mechanics.finite_elements.endings import Collapse, NoEquilibrium
 from geobeta.mechanics.finite_elements.newton import Search, length
 
-TOLERANCE = 1e-5
+TOLERANCE = 1e-4
 """The imbalance that is aimed at, over the force that drives the stage."""
 LOOSEST_TOLERANCE = 1e-3
-"""The same within a stage, and at its end where points flicker in and out of yield."""
+"""The most that is accepted, where points keep flickering in and out of yield."""
 RUNAWAY = 0.25
 """The movement in one stage, over the structure's height, from which it may be a collapse."""
 
+_ON_THE_WAY = 5e-3
 _ON_COURSE = 0.02
 _MOST_ITERATIONS = 20
 _MOST_CREEP_STEPS = 250
@@ -47,22 +48,24 @@ class Loading:
         start, origin, guess = body.resistance(), body.condition.displacement, None
         for step in range(1, steps + 1):
             target, last = start + change * step / steps, step == steps
-            tolerance = scale * (TOLERANCE if last else LOOSEST_TOLERANCE)
+            tolerance = scale * (TOLERANCE if last else _ON_THE_WAY)
             search = Search(body, target)
             trial = search.run(guess, tolerance, _MOST_ITERATIONS)
             guess = trial.movement if trial.error < _ON_COURSE * scale / steps else None
             if guess is not None or trial.error <= tolerance:
                 search.commit(trial)
             if trial.error > tolerance and (last or guess is None):
-                self._come_to_rest(target, tolerance, LOOSEST_TOLERANCE * scale, origin)
+                self._come_to_rest(target, tolerance, scale, origin)
         self._left_over = body.imbalance(start + change)
 
-    def _come_to_rest(self, load: Array, tolerance: float, loosest: float, origin: Array) -> None:
+    def _come_to_rest(self, load: Array, tolerance: float, scale: float, origin: Array) -> None:
         """Let the body creep until it balances the load, or until it runs away."""
         body, creep, guess = self.body, Creep(self.body, _FIRST_VISCOSITY), None
         errors, travels = [length(body.imbalance(load))], [self._travel(origin)]
+        loosest = LOOSEST_TOLERANCE * scale
         for _ in range(_MOST_CREEP_STEPS):
-            if not creep.step(load, max(_CREEP_TOLERANCE * errors[-1], tolerance / 2), guess):
+            wanted = min(_CREEP_TOLERANCE * errors[-1], errors[-1] / 20 + _ON_THE_WAY * scale)
+            if not creep.step(load, max(wanted, tolerance / 2), guess):
                 guess = None
                 continue
             errors.append(error := length(body.imbalance(load)))

@@ -17,9 +17,9 @@ from geobeta.mechanics.finite_elements.body import Body
 _LEAST_DAMPING, _SOME_DAMPING, _MOST_DAMPING = 1e-5, 0.02, 0.2
 _MOST_CUTS = 5
 _MOST_GROWTH = 4.0
-_MOST_REUSES = 5
-_QUICK = 0.55
-_PROGRESS, _PATIENCE = 0.7, 4
+_MOST_REUSES = 10
+_QUICK = 0.7
+_PROGRESS, _PATIENCE = 0.7, 5
 
 
 def length(vector: Array) -> float:
@@ -104,17 +104,22 @@ class Search:
     def _accelerate(
         self, trials: list[Trial], steps: list[Array], tolerance: float
     ) -> Trial | None:
-        """Go on from the mix of the trials that has the least residual (Anderson 1965)."""
-        while (
-            len(steps) <= _MOST_REUSES and tolerance < trials[-1].error < _QUICK * trials[-2].error
-        ):
-            last = trials[-1]
+        """Reuse the factors while that pays, mixing the trials for the least energy of imbalance.
+
+        This is the method of Anderson (1965).
+        """
+        while len(steps) <= _MOST_REUSES:
+            last, earlier = trials[-1], np.array([trial.residual for trial in trials])
+            if not tolerance < last.error < trials[0].error * _QUICK ** (len(steps) - 1):
+                break
             steps.append(self.body.solve(last.residual))
-            changes = np.diff([trial.residual for trial in trials], axis=0)
-            mix = np.linalg.lstsq(changes @ changes.T, changes @ last.residual, rcond=1e-12)[0]
-            aims = np.array([trial.movement for trial in trials]) + steps
-            mixed = self._try(aims[-1] - mix @ np.diff(aims, axis=0))
-            if mixed is None or mixed.error > last.error:
+            work = np.diff(np.array(steps) @ earlier.T, axis=0)
+            if not np.isfinite(work).all():
+                break
+            mix = np.linalg.lstsq(np.diff(work, axis=1), work[:, -1], rcond=1e-12)[0]
+            shares = np.diff(np.r_[0, mix, 1])
+            mixed = self._try(shares @ (np.array([trial.movement for trial in trials]) + steps))
+            if mixed is None or mixed.error > 2 * last.error:
                 return self._try(last.movement)
             trials.append(mixed)
         return trials[-1]

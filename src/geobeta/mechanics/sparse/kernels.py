@@ -51,12 +51,6 @@ def elimination_tree(starts: Indices, columns: Indices) -> tuple[Indices, Indice
     return parent, below
 
 
-@njit(cache=True, fastmath=True, inline="always")
-def _subtract(target: Array, factor: float, source: Array) -> None:
-    for index in range(len(target)):
-        target[index] -= factor * source[index]
-
-
 @njit(cache=True, inline="always")
 def _blocks(fronts: Fronts, front: int, factors: Array) -> tuple[Array, Array, Array]:
     """A front's square of pivots, the rest of its rows of U, and the rest of its columns of L."""
@@ -126,12 +120,13 @@ def _eliminate(square: Array, upper: Array, lower: Array) -> int:
             square[row, pivot] = factor
             for column in range(pivot + one, pivots):
                 square[row, column] -= factor * square[pivot, column]
-        upper_row, lower_column = upper[pivot], lower[pivot]
         for earlier in range(pivot):
-            _subtract(upper_row, square[pivot, earlier], upper[earlier])
-            _subtract(lower_column, square[earlier, pivot], lower[earlier])
+            in_row, in_column = square[pivot, earlier], square[earlier, pivot]
+            for index in range(further):
+                upper[pivot, index] -= in_row * upper[earlier, index]
+                lower[pivot, index] -= in_column * lower[earlier, index]
         for index in range(further):
-            lower_column[index] *= inverse
+            lower[pivot, index] *= inverse
     return unstable
 
 
