@@ -10,9 +10,9 @@ from pytest import approx
 
 from geobeta.core.errors import InputError
 from geobeta.core.scope import Scope
-from geobeta.laboratory import oedometer, triaxial
+from geobeta.laboratory import oedometer, simple_shear, triaxial
 from geobeta.mechanics.element_tests import AXIAL, RADIAL, SHEAR, Sample
-from geobeta.mechanics.materials.hardening_kernel import mobilised_dilation
+from geobeta.mechanics.materials.dilatancy import mobilised_dilation
 from geobeta.mechanics.materials.hardening_soil import HARDENING_SOIL_SMALL, fitted_cap
 from geobeta.mechanics.materials.soil import Soil
 from geobeta.structures.ground import Ground, Layer
@@ -271,6 +271,12 @@ def test_error_falls_in_proportion_to_the_step():
     assert errors[0] < 0.25 * converged[AXIAL]
     assert errors[1] < errors[0] / 5
     assert errors[2] < errors[1] / 8
+
+
+def test_a_few_large_steps_find_the_undrained_strength_of_soft_clay():
+    clay = SOFT_CLAY.replace(drainage="undrained-a")
+    coarse, fine = (simple_shear(clay, 80, 0.04, steps=steps)["shear_stress"] for steps in (3, 300))
+    assert coarse[-1] == approx(fine[-1], rel=0.02)
 
 
 @pytest.mark.parametrize(("exponent", "last_angle"), [(0.5, 42.0), (1.0, 38.3)])

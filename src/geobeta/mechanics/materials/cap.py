@@ -56,7 +56,7 @@ def shear_strain(soil: Constants, deviator: Array, minor: Array) -> Array:
     )
 
 
-def mobilised_friction(soil: Constants, major: Array, minor: Array) -> Array:
+def _mobilised_friction(soil: Constants, major: Array, minor: Array) -> Array:
     """sin φm = (σ1 − σ3)/(σ1 + σ3 + 2c cot φ)."""
     total = np.maximum(strength(soil, major) + strength(soil, minor), 1e-30)
     return np.asarray(
@@ -76,7 +76,7 @@ def _other_strains(soil: Constants, k0: Array) -> tuple[Array, Array]:
         + soil["exponent"] * shear_strain(soil, deviator, minor) / strength(soil, minor)
     )
     slip = np.maximum((1 - k0) * by_deviator + k0 * by_minor, 0)
-    mobilised, critical = mobilised_friction(soil, major, minor), soil["critical_friction"]
+    mobilised, critical = _mobilised_friction(soil, major, minor), soil["critical_friction"]
     rowe = np.maximum((mobilised - critical) / (1 - mobilised * critical), 0)
     dilation = np.where(mobilised < 0.75 * soil["friction"], 0.0, rowe)
     elastic = soil["unloading_compliance"] / (2 * factor)

@@ -1,12 +1,13 @@
 """One step of the Hardening Soil models at each stress point.
 
-The stress level of the elastic moduli and the mobilised dilatancy are those at the start of the
-step; the yield surfaces are met at its end. The tangent is the exact one of that step.
+The stress level of the elastic moduli is that at the start of the step; the yield surfaces are met
+at its end. The tangent is the exact one of that step.
 """
 
 import math
 
 from geobeta.core.arrays import Array, Indices, Mask
+from geobeta.mechanics.materials.dilatancy import dilatancy_ahead
 from geobeta.mechanics.materials.hardening_return import (
     TOLERANCE,
     Step,
@@ -38,44 +39,24 @@ from geobeta.mechanics.materials.tensors import (
     store_tangent,
 )
 
-# Columns of the history: γp, pp, F(σ3), sin φm and the volumetric strain.
-SHEAR_STRAIN, CAP_STRESS, STRESS_FACTOR, MOBILISED, SWELLING = range(5)
-
-
-@part
-def mobilised_dilation(soil: Record, mobilised: float) -> float:
-    """sin ψm by Rowe's rule, from sin φm.
-
-    Where Rowe's rule would contract, the plain model keeps its volume and the small-strain model
-    contracts slightly, after Li and Dafalias (2000).
-    """
-    friction, critical = soil.friction, soil.critical_friction
-    rowe: float = (mobilised - critical) / (1 - mobilised * critical)
-    if soil.memory == NO_MEMORY:
-        return 0.0 if mobilised < 0.75 * friction else max(rowe, 0.0)
-    x = max(mobilised, friction / (2 - friction))
-    if rowe >= 0 or x >= critical:
-        return max(rowe, 0.0)
-    at_critical, at_present = 6 * critical / (3 - critical), 6 * x / (3 - x)
-    state = max(x * (1 - critical) / ((1 - x) * critical), 1e-4)
-    contraction: float = at_present - at_critical * (state * at_critical / at_present) ** (1 / 15)
-    return contraction / 10
+# Columns of the history: γp, pp, F(σ3), σ3 and the volumetric strain.
+SHEAR_STRAIN, CAP_STRESS, STRESS_FACTOR, MINOR_STRESS, SWELLING = range(5)
 
 
 @part
 def _begin(
     soil: Record, trial: Vector, hardening: float, tolerance: float, old: Array, point: int
 ) -> Step:
-    dilation = mobilised_dilation(soil, old[point, MOBILISED])
-    if old[point, SWELLING] >= soil.dilation_limit:
-        dilation = min(dilation, 0.0)
     factor, cap_stress = old[point, STRESS_FACTOR], old[point, CAP_STRESS]
+    failure = max(strength(soil, old[point, MINOR_STRESS]), 1e-3 * soil.reference_strength)
+    unit = soil.initial_compliance * failure / (soil.failure_ratio * factor)
+    dilates = old[point, SWELLING] < soil.dilation_limit
     cap_factor, curvature = stress_factor(soil, cap_stress)
     return Step(
         trial,
         soil.shear * factor,
         soil.bulk * factor,
-        dilation,
+        dilatancy_ahead(soil, old[point, SHEAR_STRAIN], unit, dilates),
         old[point, SHEAR_STRAIN],
         cap_stress,
         soil.cap_modulus * cap_factor,
@@ -83,15 +64,6 @@ def _begin(
         hardening,
         tolerance,
     )
-
-
-@part
-def _friction_in_use(soil: Record, principal: Vector) -> float:
-    """sin φm, which fades to zero at the apex instead of becoming 0/0."""
-    total = strength(soil, principal[0]) + strength(soil, principal[2])
-    total = max(total, 1e-3 * soil.reference_strength)
-    sine: float = min((principal[0] - principal[2]) * soil.strength_slope / total, soil.friction)
-    return sine
 
 
 @part
@@ -129,7 +101,7 @@ def _respond(
         shear_strain += hardening * state.cone.multiplier
         cap_stress, factor = state.cap_stress, state.stress_factor
     new[point, SHEAR_STRAIN], new[point, CAP_STRESS] = shear_strain, cap_stress
-    new[point, STRESS_FACTOR], new[point, MOBILISED] = factor, _friction_in_use(soil, principal)
+    new[point, STRESS_FACTOR], new[point, MINOR_STRESS] = factor, principal[2]
     return stress, compose(by_hardening, frame), yielding
 
 

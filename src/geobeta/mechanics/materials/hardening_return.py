@@ -4,15 +4,16 @@ Compression is positive. The unknowns are the gaps y = (σ1 − σ2, σ2 − σ3
 edges and the tension cut-off are plain lower bounds. For a shear multiplier λ and a cap
 multiplier κ, the stress minimises the convex function
 
-    ½ (y − y_trial)ᵀ C (y − y_trial) + λ (q/2 − sin ψm (σ1 + σ3)/2) + ½ κ (p² + q̃²/M²)
+    ½ (y − y_trial)ᵀ C (y − y_trial) + λ q/2 − V (σ1 + σ3)/2 + ½ κ (p² + q̃²/M²)
 
-within those bounds. So every edge, corner and apex is covered, the stress is continuous in the
-strain, and only λ and κ are left for Newton's method, with bisection behind it.
+within those bounds, where V is the integral of sin ψm dλ. So every edge, corner and apex is
+covered, and only λ and κ are left for Newton's method, with bisection behind it.
 """
 
 import math
 from typing import NamedTuple
 
+from geobeta.mechanics.materials.dilatancy import Dilatancy, swelling
 from geobeta.mechanics.materials.law import Record, Yielding
 from geobeta.mechanics.materials.tensors import (
     ZERO,
@@ -30,6 +31,8 @@ LEAST_STRESS_LEVEL = 0.01
 """Stiffness stops falling where σ + c cot φ is this share of its reference value."""
 TOLERANCE = 1e-10
 _MEAN: Vector = (1 / 3, 2 / 3, 1.0)
+_SHEARING: Vector = (0.5, 0.5, 0.0)
+_SWELLING: Vector = (0.5, 0.5, 1.0)
 _UPPER_EDGE, _LOWER_EDGE, _CUT_OFF = 1, 2, 4
 _NEWTON_ITERATIONS = 20
 _BISECTIONS = 200
@@ -41,7 +44,7 @@ class Step(NamedTuple):
     trial: Vector
     shear: float
     bulk: float
-    dilation: float
+    dilatancy: Dilatancy
     shear_strain: float
     cap_stress: float
     cap_modulus: float
@@ -185,8 +188,9 @@ def _evaluate(soil: Record, step: Step, slip: float, squeeze: float, bounds: int
     shape = (1.0, soil.cap_shape, 0.0)
     matrix = plus_outer(compliance, scaled(_MEAN, squeeze), _MEAN)
     matrix = plus_outer(matrix, scaled(shape, squeeze * soil.cap_flatness), shape)
-    shear_flow = ((1 - step.dilation) / 2, (1 - step.dilation) / 2, -step.dilation)
-    load = plus(_times(compliance, step.trial), -slip, shear_flow)
+    volume, dilation = swelling(step.dilatancy, slip, step.hardening)
+    shear_flow = plus(_SHEARING, -dilation, _SWELLING)
+    load = plus(plus(_times(compliance, step.trial), -slip, _SHEARING), volume, _SWELLING)
     gaps, bounds, stiffness = _bounded_minimum(matrix, load, soil.least_stress, bounds)
 
     shear_strain = step.shear_strain + step.hardening * slip
@@ -360,4 +364,7 @@ def linearise(state: Iterate, step: Step) -> tuple[Matrix, Vector]:
     slopes = plus_outer(slopes, scaled(by_cap, -1.0), cap_loading)
     by_hardening = scaled(by_cone, cone.modulus * cone.multiplier)
     by_hardening = plus(by_hardening, cap.modulus * cap.multiplier, by_cap)
+    volume, dilation = swelling(step.dilatancy, cone.multiplier, step.hardening)
+    by_swelling = _times(slopes, (0.5, 0.0, 0.5))
+    by_hardening = plus(by_hardening, dilation * cone.multiplier - volume, by_swelling)
     return slopes, scaled(by_hardening, 1 / step.hardening)

@@ -13,7 +13,7 @@ from geobeta.core.errors import InputError
 from geobeta.mechanics.materials import cap, small_strain
 from geobeta.mechanics.materials.hardening_kernel import (
     CAP_STRESS,
-    MOBILISED,
+    MINOR_STRESS,
     SHEAR_STRAIN,
     STRESS_FACTOR,
     update,
@@ -27,6 +27,7 @@ _FIELDS = (
     *("friction", "critical_friction", "strength_slope", "unconfined", "least_stress"),
     *("initial_compliance", "unloading_compliance", "failure_ratio", "dilation_limit"),
     *("cap_shape", "cap_flatness", "cap_modulus", "k0_nc", "remembers_past"),
+    *("dilation", "contracts", "knee_friction", "dilation_knee", "dilation_end"),
     *("small_strain_ratio", "threshold", "unloading_over_secant"),
 )
 _CONSTANTS = np.dtype([*((name, float) for name in _FIELDS), ("memory", np.int64)])
@@ -54,7 +55,7 @@ def _plain_constants(given: Mapping[str, Array]) -> Constants:
     soil["shear"] = unloading / (2 * (1 + poisson))
     soil["bulk"] = unloading / (3 * (1 - 2 * poisson))
     soil["poisson"], soil["exponent"] = poisson, given["stress_exponent"]
-    soil["friction"] = friction
+    soil["friction"], soil["dilation"] = friction, dilation
     soil["critical_friction"] = (friction - dilation) / (1 - friction * dilation)
     soil["strength_slope"] = passive - 1
     soil["unconfined"] = 2 * given["cohesion"] * np.sqrt(passive)
@@ -66,6 +67,19 @@ def _plain_constants(given: Mapping[str, Array]) -> Constants:
     soil["cap_shape"] = (3 + friction) / (3 - friction)
     soil["small_strain_ratio"] = 1.0
     return soil
+
+
+def _shape_dilatancy(soil: Constants, contracts: bool) -> None:
+    """Where the mobilised dilatancy starts to rise and where it ends, as sin φm and as w."""
+    friction, critical = soil["friction"], soil["critical_friction"]
+    floor = np.minimum(friction / (2 - friction), critical)
+    knee = floor if contracts else np.maximum(0.75 * friction, critical)
+    soil["contracts"], soil["knee_friction"] = contracts & (friction > 0), knee
+    share = knee * (1 - friction) / np.maximum(friction * (1 - knee), 1e-30)
+    elastic = soil["unloading_compliance"] / soil["initial_compliance"]
+    for name, mobilised in (("dilation_knee", share), ("dilation_end", 1.0)):
+        ratio = mobilised * soil["failure_ratio"]
+        soil[name] = 1 / (1 - ratio) - elastic * ratio
 
 
 def fitted_cap(zone: Zone) -> cap.Cap:
@@ -86,6 +100,7 @@ def _prepare(zone: Zone) -> tuple[Constants, tuple[str, ...]]:
     frictional = given["friction_angle"] > 0
     soil["cap_flatness"][frictional] = fitted.steepness**-2
     soil["cap_modulus"][frictional] = fitted.modulus
+    _shape_dilatancy(soil, contracts="small_strain_modulus" in given)
     soil["remembers_past"] = zone.options["initial_hardening"] == "past"
     adjusted = {
         "no cap fits its k0_nc, which was moved to the nearest value that has one": fitted.k0_moved,
@@ -156,7 +171,7 @@ def _start(soil: Constants, stress: Array, past_vertical: Array, isotropic: bool
     )
     history[:, CAP_STRESS] = np.where(soil["friction"] > 0, np.max(sizes, axis=0), _NO_CAP)
     history[:, STRESS_FACTOR] = cap.stress_factor(soil, minor)
-    history[:, MOBILISED] = cap.mobilised_friction(soil, major, minor)
+    history[:, MINOR_STRESS] = minor
     return history
 
 
