@@ -78,15 +78,18 @@ class Sobol(Analysis):
         return self._by_sampling(problem, output, 0.0)
 
     def solve_on_surrogate(self, problem: Problem) -> Result:
+        from threadpoolctl import threadpool_limits
+
         from geobeta.analysis.learning.learner import Learner
 
         assert self.surrogate is not None
         learner = Learner(problem, self.surrogate, formulas=[self.output])
-        verdict = learner.settle_outputs([self.output])
-        error = verdict.errors[self.output]
-        result = self._from_coefficients(learner, error) or self._by_sampling(
-            learner.problem, partial(learner.guess, self.output), error
-        )
+        with threadpool_limits(1):
+            verdict = learner.settle_outputs([self.output])
+            error = verdict.errors[self.output]
+            result = self._from_coefficients(learner, error) or self._by_sampling(
+                learner.problem, partial(learner.guess, self.output), error
+            )
         return verdict.apply(result)
 
     def _by_sampling(

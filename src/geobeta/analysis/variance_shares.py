@@ -60,7 +60,7 @@ class Swaps:
 
     def mixed(self, first: Array, second: Array, direction: Array) -> Array:
         """`first`, with its part along a direction taken from `second`."""
-        parts = [(self.groups[i], direction[i]) for i in np.flatnonzero(abs(direction) > 1e-12)]
+        parts = [part for part in zip(self.groups, direction, strict=True) if abs(part[1]) > 1e-12]
         change = sum(weight * (second[:, group] - first[:, group]) for group, weight in parts)
         points = first.copy(order="F")
         for group, weight in parts:

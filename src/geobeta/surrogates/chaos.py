@@ -59,24 +59,31 @@ def find_basis(
     best = SparseBasis(families, np.zeros((1, 1), np.intp), 0, 1.0, np.inf, ranking)
     first = min(max(earlier.degree, 1), degree) if earlier else 1
     patience = 1 if earlier else 4 if inputs <= _FEW_INPUTS else 2
-    passes = 3 if inputs <= _FEW_INPUTS else 1
-    tried, improved = set(), first
+    tried, improved, trusted = set(), first, set[frozenset[int]]()
     for level in range(first, degree + 1):
         for norm in _Q_NORMS if q_norm is None else (q_norm,):
             terms = hyperbolic_terms(best.ranking, level, norm, max(100, 4 * runs))
             if (signature := np.sort(terms.sum(axis=1)).tobytes()) in tried:
                 continue
             tried.add(signature)
+            start = _rows_among(terms, trusted) if inputs <= _FEW_INPUTS else None
             regressors = families.values(terms, training.points)
-            found = select(regressors, training.values, int(most_terms_per_run * runs), passes)
+            found = select(regressors, training.values, int(most_terms_per_run * runs), start)
             if found.error < _WORTHWHILE * best.error:
                 kept = np.vstack([np.zeros_like(terms[:1]), terms[found.chosen]])
-                ranking = _ranking(kept, inputs)
-                best = SparseBasis(families, kept, level, norm, found.error, ranking)
-                improved = level
+                best = SparseBasis(families, kept, level, norm, found.error, _ranking(kept, inputs))
+                improved, trusted = level, set(map(_factors, terms[found.trusted].tolist()))
         if best.error <= EXACT or level - improved >= patience:
             break
     return best
+
+
+def _factors(term: list[int]) -> frozenset[int]:
+    return frozenset([0, *term])
+
+
+def _rows_among(terms: Indices, wanted: set[frozenset[int]]) -> Indices:
+    return np.flatnonzero([_factors(term) in wanted for term in terms.tolist()])
 
 
 def _ranking(terms: Indices, inputs: int) -> Indices:
@@ -153,7 +160,7 @@ class Chaos(Approximation):
         squares = self.coefficients[1:] ** 2
         counts = np.array([present[:, group].sum(axis=1) for group in groups])
         shares = squares / (squares.sum() or 1)
-        return (counts == present.sum(axis=1)) @ shares, (counts > 0) @ shares
+        return (counts == present.sum(axis=1)) @ shares, np.sign(counts) @ shares
 
 
 def fit_chaos(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.linalg import blas, lapack
 
-from geobeta.core.arrays import Array
+from geobeta.core.arrays import Array, Indices
 from geobeta.surrogates.approximation import (
     Approximation,
     Training,
@@ -128,14 +128,14 @@ def calibrate(points: Array, values: Array, terms: Array, start: Array | None) -
             method="L-BFGS-B",
             jac=True,
             bounds=[*[_LOG_LENGTHS] * inputs, _LOG_NUGGETS],
-            options={"maxfun": 60, "ftol": 1e-5, "gtol": 0.05, "maxls": 6},
+            options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.05, "maxls": 6},
         )
         for guess in (guesses if start is None else [start])
     ]
     return np.asarray(min(found, key=lambda each: each.fun).x)
 
 
-def merged(training: Training) -> tuple[Training, Array]:
+def merged(training: Training) -> tuple[Training, Indices]:
     """The runs with each repeated point once, at its mean value, and each run's new row."""
     points, rows = np.unique(training.points, axis=0, return_inverse=True)
     values = np.bincount(rows, training.values) / np.bincount(rows)

@@ -1,23 +1,26 @@
 """Choosing few of many regressors by least angle regression (Efron et al. 2004)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from geobeta.core.arrays import Array, Indices
+from geobeta.core.arrays import Array, Indices, Mask
 
 EXACT = 1e-22
 _LEAST_NEW_SHARE = 1e-7
 _HEAD_START = 100.0
 _CLEARLY = 10.0
+_MOST_PASSES, _FEW = 3, 5
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Regressors in their order of entry, each one's share of the variance, and the error."""
+    """Regressors in their order of entry, those of them that clearly matter, and the error."""
 
     chosen: Indices
-    shares: Array
+    trusted: Indices
     error: float
 
 
@@ -46,7 +49,7 @@ class _LeastSquares:
         self.basis[size], self._weights[size] = new, length**-2
         self._inverse[size, :size] = overlap @ self._inverse[:size, :size] / -share
         self._inverse[size, size] = 1 / share
-        self._trace += self._inverse[size, : size + 1] ** 2 @ self._weights[: size + 1]
+        self._trace += float(self._inverse[size, : size + 1] ** 2 @ self._weights[: size + 1])
         self._residuals -= (new @ self._residuals) * new
         self._spare -= new * new
         self.size += 1
@@ -63,30 +66,37 @@ class _LeastSquares:
         return float(left_out @ left_out * correction)
 
 
-def select(regressors: Array, values: Array, most: int, passes: int = 1) -> Selection:
+def select(
+    regressors: Array, values: Array, most: int, trusted: Indices | None = None
+) -> Selection:
     """The regressors whose least-squares fit has the least error, relative to the variance.
 
     `regressors` has one row for each candidate, and is overwritten. A path fills up with
-    look-alikes of the true regressors, so a further pass gives a head start to those that
-    clearly mattered in the one before (as in the adaptive lasso of Zou 2006).
+    look-alikes of the true regressors. So, if `trusted` is given, further paths give a head start
+    to those, and to what each path trusts in turn (as in the adaptive lasso of Zou 2006).
     """
     regressors -= regressors.mean(axis=1, keepdims=True)
     lengths = np.sqrt(np.einsum("ij,ij->i", regressors, regressors))
-    favour = (lengths > 1e-10).astype(float)
-    regressors /= np.where(favour, lengths, np.inf)[:, None]
-    most = min(most, len(values) - 2, int(favour.sum()))
+    usable = lengths > 1e-10
+    regressors /= np.where(usable, lengths, np.inf)[:, None]
+    most, none = min(most, len(values) - 2, int(usable.sum())), np.empty(0, np.intp)
     if most < 1 or not np.ptp(values):
-        return Selection(np.empty(0, np.intp), np.empty(0), float(np.ptp(values) > 0))
+        return Selection(none, none, float(np.ptp(values) > 0))
     centred = (values - values.mean()) / np.ptp(values)
     centred /= np.linalg.norm(centred)
-    best = _follow_path(regressors, lengths, favour, centred, most)
-    for _ in range(passes - 1):
-        trusted = best.chosen[best.shares > _CLEARLY * best.error]
-        if best.error <= EXACT or len(trusted) in (0, len(best.chosen)):
+    follow = partial(_follow_path, regressors, lengths, usable, centred, most)
+    if trusted is None:
+        return follow(none)
+    starts = [none, trusted] if len(trusted) > _FEW else [none]
+    return min((_follow_again(follow, start) for start in starts), key=lambda each: each.error)
+
+
+def _follow_again(follow: Callable[[Indices], Selection], trusted: Indices) -> Selection:
+    best = follow(trusted)
+    for _ in range(_MOST_PASSES - 1):
+        if best.error <= EXACT or set(trusted) == set(best.trusted):
             break
-        biased = favour.copy()
-        biased[trusted] = _HEAD_START
-        found = _follow_path(regressors, lengths, biased, centred, most)
+        trusted, found = best.trusted, follow(best.trusted)
         if found.error >= best.error:
             break
         best = found
@@ -94,10 +104,11 @@ def select(regressors: Array, values: Array, most: int, passes: int = 1) -> Sele
 
 
 def _follow_path(
-    regressors: Array, lengths: Array, favour: Array, values: Array, most: int
+    regressors: Array, lengths: Array, usable: Mask, values: Array, most: int, trusted: Indices
 ) -> Selection:
     """The best start of the path, which is left once the error has long stopped falling."""
-    fit, barred = _LeastSquares(values, most), favour == 0
+    fit, barred, favour = _LeastSquares(values, most), ~usable, usable * 1.0
+    favour[trusted] *= _HEAD_START
     correlations, rates = favour * (regressors @ values), np.zeros(len(regressors))
     entering = int(np.abs(correlations).argmax())
     common, direction = abs(correlations[entering]), np.empty(most)
@@ -118,7 +129,8 @@ def _follow_path(
             break
         correlations -= steps[entering] * rates
         common -= steps[entering]
-    return Selection(np.array(path[:best], np.intp), fit.coefficients(values, best) ** 2, least)
+    chosen = np.array(path[:best], np.intp)
+    return Selection(chosen, chosen[fit.coefficients(values, best) ** 2 > _CLEARLY * least], least)
 
 
 def _steps_to_entry(correlations: Array, rates: Array, common: float) -> Array:

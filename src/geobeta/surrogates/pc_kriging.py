@@ -57,9 +57,10 @@ def fit_pc_kriging(
     basis = find_basis(distinct, degree, q_norm, earlier, _MOST_TERMS_PER_RUN)
     terms, values = basis.values(distinct.points), standardised(distinct.values)[0]
     counts = {len(terms)} if trend == "sequential" else {1, -(-len(terms) // 3), len(terms)}
-    ladder = {}
-    for count in sorted(counts):
-        start = _nearest(previous.ladder, count) if previous else None
+    ladder: dict[int, Array] = {}
+    for count in sorted(counts, reverse=True):
+        between = ladder[len(terms)] if 1 < count < len(terms) else None
+        start = _nearest(previous.ladder, count) if previous else between
         ladder[count] = calibrate(distinct.points, values, terms[:count], start)
     if trend == "sequential":
         return PcKriging(training, basis, len(terms), ladder)

@@ -14,16 +14,20 @@ class Kind(NamedTuple):
     from a suggested count, the numbers of random coordinates and of design variables, and a
     generator, it returns standard normal points with a column for each; Φ maps a design column
     onto its range. Both take by keyword the settings that are their own.
+
+    A `calibrated` kind is fitted in physical units, on a fixed plan, and validated on other runs.
     """
 
     fit: str
     stopping_rule: str
     plan: str | None = None
+    calibrated: bool = False
 
     @property
     def keys(self) -> list[str]:
         """The settings that are this surrogate's own."""
-        return [key for place in (self.fit, self.plan) if place for key in _keys(_load(place))]
+        own = [key for place in (self.fit, self.plan) if place for key in _keys(_load(place))]
+        return own + ["degrees", "logarithmic", "validation_calls"] * self.calibrated
 
 
 def bind(place: str, settings: Mapping[str, object]) -> Callable[..., Any]:
@@ -49,5 +53,8 @@ KINDS = {
     "pce": Kind("geobeta.surrogates.chaos:fit_chaos", "error"),
     "neural": Kind(
         "geobeta.surrogates.neural:fit_neural", "stability", "geobeta.surrogates.neural:plan_neural"
+    ),
+    "response-surface": Kind(
+        "geobeta.surrogates.response_surface:fit_response_surface", "none", calibrated=True
     ),
 }

@@ -47,7 +47,7 @@ class Belief:
         if self._target in self._emulator.task.statements:
             towards = np.where(self.mean < 0, np.fmax(*changes), -np.fmin(*changes))
             return np.fmax(towards, 0)
-        return np.fmax((np.abs(changes[0]) + np.abs(changes[1])) / 2, 0)
+        return np.asarray(np.fmax((np.abs(changes[0]) + np.abs(changes[1])) / 2, 0))
 
     def _sum(self, effects: list[Array]) -> Array:
         total = np.full(len(self.mean), _TINY)

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Literal
 
@@ -33,6 +33,7 @@ class Task:
     features: Features
     fit: Callable[[Training], Approximation]
     transforms: bool
+    own_fit: "Callable[[Emulator, str], Quantity] | None" = None
 
     @cached_property
     def statements(self) -> tuple[str, ...]:
@@ -70,7 +71,9 @@ class Emulator:
         self.collapsed = self._joined(lambda batch: batch.response.runs.collapsed)[self.used]
         self.lost = self._joined(lambda batch: batch.lost)[self.used]
         self.quantities: dict[str, Quantity] = {}
-        self._earlier = {**earlier._earlier, **earlier.quantities} if earlier else {}
+        self._earlier: dict[str, Quantity] = {}
+        if earlier is not None:
+            self._earlier = earlier._earlier | earlier.quantities
 
     def _joined(self, marks: Callable[[Batch], Mask]) -> Mask:
         return np.concatenate([marks(batch) for batch in self.batches])
@@ -81,7 +84,7 @@ class Emulator:
         values = np.concatenate([batch.values(term, is_statement) for batch in self.batches])
         finite = (values := values[self.used])[np.isfinite(values)]
         reach = 2 * np.abs(finite).max(initial=1e-300)
-        return np.clip(values, -reach, reach)
+        return np.asarray(np.clip(values, -reach, reach))
 
     def training(self, values: Array, label: str) -> Training:
         """The runs in which these values are known. Its random numbers rest on the runs alone."""
@@ -92,27 +95,46 @@ class Emulator:
 
     def quantity(self, term: str) -> Quantity:
         """The fit of a term."""
+        if term not in self.quantities and self.task.own_fit:
+            self.quantities[term] = self.task.own_fit(self, term)
         if term not in self.quantities:
             training, earlier = self.training(self.observed(term), term), self._earlier.get(term)
             if earlier is None or len(earlier.values) != len(training.values):
                 earlier = fit_quantity(self.task.fit, training, self._transforms(term), earlier)
-            self.quantities[term] = earlier
+            self.quantities[term] = self._capped(term, earlier)
         return self.quantities[term]
+
+    def _failing(self, term: str, value: float) -> Mask:
+        """Which limit states fail at each probe, if a term has this value and the others usual."""
+
+        def guess(other: str) -> float:
+            return value if other == term else float(np.median(self._known(other)))
+
+        return ~(self.evaluate(self.task.probes, self.task.statements, guess) >= 0)
+
+    def keeps_sign(self, term: str) -> bool:
+        """Whether a term may be learnt on a scale that cannot cross zero."""
+        return self._transforms(term) == "all"
 
     def _transforms(self, term: str) -> Literal["none", "signed", "all"]:
         """A transform that keeps a term's sign is safe only if no limit lies beyond zero."""
         if not self.task.transforms:
             return "none"
-        values = self._known(term)
-        far = values[np.abs(values).argmax()]
+        far = max(self._known(term), key=abs)
+        safe = np.array_equal(self._failing(term, 1e-9 * far), self._failing(term, -far))
+        return "all" if safe else "signed"
 
-        def failing(value: float) -> Mask:
-            def guess(other: str) -> float:
-                return value if other == term else float(np.median(self._known(other)))
-
-            return ~(self.evaluate(self.task.probes, self.task.statements, guess) >= 0)
-
-        return "all" if np.array_equal(failing(1e-9 * far), failing(-far)) else "signed"
+    def _capped(self, term: str, quantity: Quantity) -> Quantity:
+        """A reciprocal's values end at thrice the greatest seen, or else beyond every limit."""
+        if (transform := quantity.transform).name != "reciprocal":
+            return quantity
+        most = 3 * float((quantity.values / transform.unit).max())
+        endless = self._failing(term, 1e6 * most * transform.unit)
+        while most < 1e9 and not np.array_equal(
+            self._failing(term, most / 2 * transform.unit), endless
+        ):
+            most *= 2
+        return replace(quantity, transform=replace(transform, most=most))
 
     def _known(self, term: str) -> Array:
         values = self.observed(term)

@@ -37,7 +37,9 @@ def unexplored(
     normals = _directions(len(coordinates), rng).T / rng.uniform(near, far, _HALF_SPACES)
     untested = (_safe_runs(problem, emulator)[:, coordinates] @ normals < 1).all(axis=0)
     tests = points[rows][:, coordinates] @ normals[:, untested] > 1
-    return points[rows[_best(tests * 1.0, features.of(inputs)[rows], emulator.points, count)]]
+    return points[
+        rows[_best(tests.astype(float), features.of(inputs)[rows], emulator.points, count)]
+    ]
 
 
 def _candidates(inputs: int, radius: float, rng: np.random.Generator) -> Array:

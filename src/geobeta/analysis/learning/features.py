@@ -87,7 +87,9 @@ class Features:
     With `spanned` they cover every design within the bounds, and otherwise the problem's own.
     """
 
-    def __init__(self, problem: Problem, inputs: Inputs, spanned: bool) -> None:
+    def __init__(
+        self, problem: Problem, inputs: Inputs, spanned: bool, logarithms: bool = True
+    ) -> None:
         self.inputs = inputs
         designs = _laws_by_design(problem, spanned)
         rules = [_rule(problem, name, designs, spanned) for name in inputs.names]
@@ -95,7 +97,7 @@ class Features:
         self._highest = np.array([rule.nodes.max() for rule in rules])
         self._logged = [
             column
-            for column, name in enumerate(inputs.names)
+            for column, name in enumerate(inputs.names if logarithms else ())
             if all(_is_lognormal(laws.get(name)) for laws in designs) and self._lowest[column] > 0
         ]
         terms = sum(count for _, count in inputs.fields)
@@ -118,7 +120,8 @@ class Features:
     def within(self, table: Array) -> Mask:
         """Which rows of inputs could occur, and so are worth learning from."""
         values, slack = table[:, : len(self._lowest)], 1e-9 * (self._highest - self._lowest)
-        return np.all((values >= self._lowest - slack) & (values <= self._highest + slack), axis=1)
+        inside = (values >= self._lowest - slack) & (values <= self._highest + slack)
+        return np.asarray(inside.all(axis=1))
 
     def of_table(self, table: Array) -> Array:
         """The features of rows of inputs, which are overwritten."""

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from geobeta.analysis.learning.choosing import LEARNING_FUNCTIONS
 from geobeta.analysis.learning.emulator import Emulator
 from geobeta.analysis.learning.exhibits import Step
 from geobeta.analysis.learning.exploring import unexplored
 from geobeta.analysis.learning.outputs import settle_outputs
-from geobeta.analysis.learning.pools import LEAST_PF, Pool, plain_pool, subset_pool
-from geobeta.analysis.learning.stopping import MINOR_SHARE, RULES, Standing
+from geobeta.analysis.learning.pools import Pool, plain_pool, subset_pool, systematic
+from geobeta.analysis.learning.stopping import RULES, Standing, floor_for
 from geobeta.analysis.learning.trainer import FEW_INPUTS, Design, Trainer
 from geobeta.analysis.learning.verdict import Verdict
 from geobeta.analysis.learning.verification import Verification
@@ -22,6 +23,7 @@ from geobeta.surrogates.registry import KINDS
 Targets = Mapping[str, float] | None
 _CANDIDATES = 2000
 _MOST_PLAIN = 10**7
+_BATCHES_ON_SILENCE, _TOLERABLE_SILENCE = 3, 0.02
 
 
 class Learner(Trainer):
@@ -59,13 +61,14 @@ class Learner(Trainer):
         if latest and latest[1] is emulator:
             return latest[2]
         pools = {name: self.pool(name, design, emulator) for name in self.truth.limit_states}
-        floor = max(LEAST_PF, MINOR_SHARE * max(pool.pf() for pool in pools.values()))
+        greatest = max(pool.pf() for pool in pools.values())
         found = {}
         for name, pool in pools.items():
             statement, changes = self.truth.limit_states[name], []
+            floor = floor_for(pool.pf(), greatest)
             if latest and self.rule == "stability":
                 before = self.believe(statement, pool.points, design, latest[1]).scores() < 0
-                change = abs(pool.pf() - pool.weights @ before) / max(pool.pf(), floor)
+                change = abs(pool.pf() - float(pool.weights @ before)) / max(pool.pf(), floor)
                 added = len(emulator.used) - len(latest[1].used)
                 changes = [*latest[2][name].changes, (added, change)]
             fits = map(emulator.quantity, emulator.terms_of([statement]))
@@ -128,11 +131,24 @@ class Learner(Trainer):
             self.run(points, design)
         self.experience.explored = True
 
+    def _outline_silence(self, design: Design) -> None:
+        """A few batches to tell failures from unanswered runs, on which Pf's lower end rests."""
+        for _ in range(_BATCHES_ON_SILENCE if self.emulator.lost.any() else 0):
+            pool = max(self.standings(design).values(), key=lambda each: each.pf).pool
+            if self.exhausted or not pool.pf():
+                return
+            points, weights = pool.points[pool.scores < 0], pool.weights[pool.scores < 0]
+            doubt = weights * special.ndtr(-np.abs(pool.believe(points).answer_scores()))
+            if doubt.sum() < _TOLERABLE_SILENCE * pool.pf():
+                return
+            self.run(points[np.unique(systematic(doubt, self.batch, self.rng("silence")))], design)
+
     def settle(self, design: Design = None, targets: Targets = None) -> Verdict:
         """Learn and verify; after a failed check, learn from it and go on while runs remain."""
         self.begin()
         space = self.truth.space
         question = (
+            type(self),
             self._setting,
             repr((space.variables, space.correlation, self.at(design), targets)),
         )
@@ -142,6 +158,7 @@ class Learner(Trainer):
         settled, failed_checks = self.refine(design, None, targets), 0
         if settled and not (self.experience.explored or self.exhausted or self.rule == "none"):
             self._confirm(design, targets)
+            self._outline_silence(design)
             settled = self.refine(design, None, targets)
         while True:
             self.truth.progress.say("verifying the surrogate")
@@ -151,6 +168,8 @@ class Learner(Trainer):
             self.adopt(check.batches, check.calls)
             settled, failed_checks = self.refine(design, None, targets), failed_checks + 1
         verdict = check.verdict(settled, failed_checks)
+        if self.calibration:
+            verdict = self.calibration.with_doubts(verdict, check.standings)
         self.experience.verdicts[question, self.runs] = verdict
         return verdict
 

@@ -55,6 +55,7 @@ def settle_outputs(
         accuracy = _assess(trainer, formulas, sample(_SAMPLE, "outputs"), allowed)
         history[trainer.runs] = float(accuracy.shortfall.max())
         settled = history[trainer.runs] <= 1 or _only_noise_is_left(accuracy, history)
+        settled |= trainer.calibration is not None
         if not (settled or trainer.exhausted):
             trainer.truth.progress.say("learning the outputs")
             trainer.run(_next_runs(trainer, formulas[int(accuracy.shortfall.argmax())], accuracy))
@@ -68,13 +69,32 @@ def settle_outputs(
             for formula, error, limit in zip(formulas, errors, limits, strict=True)
             if error > limit
         ]
-        if not (faults and settled and trainer.room >= 0):
+        if trainer.calibration or not (faults and settled and trainer.room >= 0):
             break
         trainer.adopt(checks, count)
         failed_checks += 1
     verdict = make_verdict(trainer, checks, settled, faults, failed_checks)
     shown = dict(zip(formulas, np.maximum(errors, accuracy.expected / 2).tolist(), strict=True))
-    return replace(verdict, errors=shown, details={**verdict.details, "errors": shown})
+    gaps = _gaps(trainer, formulas)
+    return replace(
+        verdict,
+        converged=verdict.converged and not gaps,
+        warnings=(*verdict.warnings, *gaps),
+        details={**verdict.details, "errors": shown},
+        errors=shown,
+    )
+
+
+def _gaps(trainer: Trainer, formulas: Sequence[str]) -> list[str]:
+    """A warning for each formula that is itself learnt, and was undefined in an answered run."""
+    emulator = trainer.emulator
+    answered = ~(emulator.lost | emulator.collapsed)
+    return [
+        f"'{formula}' has no value in {count} of the runs, and the surrogate fills that gap."
+        for formula in formulas
+        if formula in emulator.terms
+        and (count := int(np.isnan(emulator.observed(formula))[answered].sum()))
+    ]
 
 
 def _assess(

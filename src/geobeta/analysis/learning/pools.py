@@ -16,6 +16,7 @@ LEAST_PF = 1e-9
 """Smaller failure probabilities are not resolved."""
 
 Believe = Callable[[Array], Belief]
+_Stratum = tuple[Array, Array, Array]
 _WEIGHT_LOSS = 2.5
 _MOST_LEVELS = 16
 _FARTHEST = 8.0
@@ -62,7 +63,7 @@ def systematic(weights: Array, count: int, rng: np.random.Generator) -> Indices:
     """Rows in proportion to their weights, evenly spaced along them."""
     ends = np.cumsum(weights)
     rows = np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])
-    return np.minimum(rows, len(ends) - 1)
+    return np.asarray(np.minimum(rows, len(ends) - 1))
 
 
 def widening(dimension: int) -> float:
@@ -88,7 +89,7 @@ def subset_pool(believe: Believe, dimension: int, size: int, rng: np.random.Gene
     def measures(belief: Belief) -> Array:
         return np.column_stack([belief.worst_case(scale), belief.scores()])
 
-    level, strata = Level(1.0, points, measures(first)), []
+    level, strata = Level(1.0, points, measures(first)), list[_Stratum]()
     while True:
         squares = np.einsum("ij,ij->i", level.points, level.points)
         log_ratios = dimension * np.log(spread) - (spread**2 - 1) / 2 * squares
@@ -114,7 +115,7 @@ def plain_pool(
     when they grow too many.
     """
     rows = max(256, min(2**14, 2**20 // dimension))
-    strata: list[tuple[Array, Array, Array]] = []
+    strata: list[_Stratum] = []
     drawn, failures, thinning, scale, nearly = 0, 0, 1, 1.0, 0.0
     while drawn < (size or most) and (size or failures < _TARGET_FAILURES):
         points = standard_normal(min(rows, (size or most) - drawn), dimension, rng)
@@ -139,8 +140,10 @@ def _scale(margins: Array) -> float:
     return float(np.ptp(np.quantile(finite, [0.3, 0.7])) or 1) if len(finite) else 1.0
 
 
-def _pool(strata: list[tuple[Array, Array, Array]], believe: Believe, resolution: float) -> Pool:
+def _pool(strata: list[_Stratum], believe: Believe, resolution: float) -> Pool:
     """The strata together, with each point once: a chain repeats those at which it stayed."""
     points, weights, scores = map(np.concatenate, zip(*strata, strict=True))
     _, first, rows = np.unique(points[:, 0], return_index=True, return_inverse=True)
-    return Pool(points[first], np.bincount(rows, weights), scores[first], believe, resolution)
+    return Pool(
+        points[first], np.bincount(rows, weights).astype(float), scores[first], believe, resolution
+    )

@@ -15,15 +15,18 @@ _HEAVY_TAIL = 8.0
 _SURPRISES_KEPT = 12
 _GREATEST_SURPRISE = 4.0
 _RESOLUTION = 1e-7
-_FARTHEST = 1e6
 
 
 @dataclass(frozen=True)
 class Transform:
-    """A monotonic map of values to the scale on which they are learnt. `unit` may be negative."""
+    """A monotonic map of values to the scale on which they are learnt.
+
+    `unit` may be negative. A reciprocal that nears or passes zero stands for `most` units.
+    """
 
     name: Literal["none", "logarithm", "reciprocal", "asinh"] = "none"
     unit: float = 1.0
+    most: float = 1e6
 
     def forward(self, values: Array) -> Array:
         """From values to the learnt scale."""
@@ -35,11 +38,11 @@ class Transform:
         return np.arcsinh(ratio) if self.name == "asinh" else ratio
 
     def inverse(self, learnt: Array) -> Array:
-        """Back to values. A reciprocal that has passed zero stands for a huge value."""
+        """Back to values."""
         if self.name == "none":
             return self.unit * learnt
         if self.name == "reciprocal":
-            return self.unit / np.maximum(-learnt, 1 / _FARTHEST)
+            return self.unit / np.maximum(-learnt, 1 / self.most)
         bounded = np.clip(learnt, -60, 60)
         return self.unit * (np.exp(bounded) if self.name == "logarithm" else np.sinh(bounded))
 
@@ -52,18 +55,19 @@ class Transform:
         return -power * np.log(ratio) if power else np.zeros(len(values))
 
 
-class _Unknown(Approximation):
-    """What can be said from fewer than three values: next to nothing."""
+class _Level(Approximation):
+    """A constant: sure if three or more values agree on it, and else next to worthless."""
 
     def __init__(self, values: Array) -> None:
-        self._level = float(values.mean()) if len(values) else 0.0
-        self.residuals, self.description = values - self._level, "too few runs with values"
+        self._level, sure = float(values.mean()) if len(values) else 0.0, len(values) >= 3
+        self.residuals, self._error = values - self._level, 0.0 if sure else 1e3
+        self.description = "a constant" if sure else "too few runs with values"
 
     def predict(self, points: Array) -> Array:
         return np.full(len(points), self._level)
 
     def predict_with_error(self, points: Array) -> tuple[Array, Array]:
-        return self.predict(points), np.full(len(points), 1e3)
+        return self.predict(points), np.full(len(points), self._error)
 
 
 @dataclass(frozen=True)
@@ -123,8 +127,8 @@ def fit_quantity(
     values = training.values
     size = float(np.median(np.abs(values)) or np.abs(values).max() or 1) if len(values) else 1.0
     plain = Transform("none", size)
-    if len(values) < 3:
-        return Quantity(_Unknown(values / size), plain, values, np.empty(0), 0)
+    if len(values) < 3 or not np.ptp(values) or not np.ptp(training.points, axis=0).any():
+        return Quantity(_Level(values / size), plain, values, np.empty(0), 0)
     if earlier is None or not earlier.searched_at:
         surprises = np.empty(0)
     else:
@@ -135,16 +139,30 @@ def fit_quantity(
             learnt = earlier.transform.forward(values)
             found = fit(replace(training, values=learnt, previous=earlier.approximation))
             return replace(earlier, approximation=found, values=values, surprises=surprises)
-    best, most = None, -np.inf
-    for transform in [plain, *_alternatives(values, size, transforms)]:
-        found = fit(replace(training, values=transform.forward(values)))
-        score = _log_score(found) + transform.log_slope(values).sum()
-        if transform.name == (earlier.transform.name if earlier else plain.name):
-            score += _GAIN_WORTH_A_CHANGE
-        if best is None or score > most:
-            best, most = Quantity(found, transform, values, surprises, len(values)), score
-    assert best is not None
-    return best
+    choices = [plain, *_alternatives(values, size, transforms)]
+    choices.sort(key=lambda each: earlier is None or each.name != earlier.transform.name)
+    return Quantity(*_best_fit(fit, training, choices), values, surprises, len(values))
+
+
+def _best_fit(
+    fit: Callable[[Training], Approximation], training: Training, transforms: list[Transform]
+) -> tuple[Approximation, Transform]:
+    """The transform under which left-out values are likeliest; the first has a head start."""
+
+    def fitted(transform: Transform, start: Approximation | None) -> Approximation:
+        return fit(replace(training, values=transform.forward(training.values), previous=start))
+
+    fits = [fitted(transforms[0], None)]
+    fits += [fitted(transform, fits[0]) for transform in transforms[1:]]
+    scores = [
+        _log_score(found) + transform.log_slope(training.values).sum()
+        for found, transform in zip(fits, transforms, strict=True)
+    ]
+    scores[0] += _GAIN_WORTH_A_CHANGE
+    best = int(np.argmax(np.nan_to_num(scores, nan=-np.inf)))
+    if best:
+        fits[best] = max(fits[best], fitted(transforms[best], None), key=_log_score)
+    return fits[best], transforms[best]
 
 
 def _forward(transform: Transform, values: Array) -> Array:
@@ -156,7 +174,7 @@ def _forward(transform: Transform, values: Array) -> Array:
 
 def _alternatives(values: Array, size: float, transforms: str) -> list[Transform]:
     """The transforms that these values admit."""
-    if transforms == "none" or not np.ptp(values):
+    if transforms == "none":
         return []
     if transforms == "all" and ((values > 0).all() or (values < 0).all()):
         unit = float(np.copysign(size, values[0]))

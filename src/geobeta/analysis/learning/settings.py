@@ -42,7 +42,7 @@ class Surrogate(Learning):
     """How a surrogate is learnt and verified. Every key has a default."""
 
     degree: Annotated[int, Field(ge=1, le=30)] | None = None
-    """For `pce` and `pck`: the greatest degree to try."""
+    """For `pce` and `pck`: the greatest degree to try. For `response-surface`: the degree, 2."""
     q_norm: Annotated[float, Field(gt=0, le=1)] | None = None
     """For `pce` and `pck`: the hyperbolic truncation; by default 0.6 and 1 are both tried."""
     trend: Literal["optimal", "sequential"] | None = None
@@ -51,6 +51,12 @@ class Surrogate(Learning):
     """For `neural`: the sizes of the two hidden layers; tuned unless given."""
     sampling: Literal["latin-hypercube", "uniform"] | None = None
     """For `neural`: how the first runs are spread; a Latin hypercube unless given."""
+    degrees: dict[str, Annotated[int, Field(ge=1, le=8)]] | None = None
+    """For `response-surface`: the degree in single variables, by name."""
+    logarithmic: bool | None = None
+    """For `response-surface`: fit the logarithms of responses to those of lognormal variables."""
+    validation_calls: Annotated[int, Field(ge=0, le=10**4)] | None = None
+    """For `response-surface`: random runs that test the fit; else 40 % of `verification_calls`."""
 
     def own_keys(self) -> dict[str, object]:
         """The keys that were given and that belong to some kinds of surrogate only."""

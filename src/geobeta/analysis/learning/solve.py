@@ -14,9 +14,10 @@ from geobeta.analysis.result import Result
 def solve_on_surrogate(analysis: Analysis, problem: Problem) -> Result:
     """Learn and verify the limit states, solve on the surrogate, and correct what that gives."""
     assert analysis.surrogate is not None
-    learner = Learner(problem, analysis.surrogate, formulas=analysis.expressions().values())
+    formulas = list(analysis.expressions().values())
+    learner = Learner(problem, analysis.surrogate, formulas=formulas)
     with threadpool_limits(1):  # the matrices are small, and sums must not depend on the cores
-        verdict = learner.settle()
+        verdict = learner.settle() if problem.limit_states else learner.settle_outputs(formulas)
         stand_in = partial(learner.emulator.respond, any_output=False)
         result = analysis.solve(problem.with_stand_in(stand_in))
         return verdict.apply(_with_scatter(result, learner))

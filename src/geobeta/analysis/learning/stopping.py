@@ -8,12 +8,20 @@ import numpy as np
 
 from geobeta.analysis.learning.pools import LEAST_PF, Pool
 
-MINOR_SHARE = 0.01
-"""A limit state with less of the greatest Pf is resolved only relative to that share."""
-
+MINOR_SHARE, MINOR_LENIENCE = 0.01, 4
+_LEAST_MINOR = 1e-7
 _LEAST_CORRELATION = 0.015
 _COMPARED = 200
 _POPULATION_FAILURES = 400
+
+
+def floor_for(pf: float, greatest: float) -> float:
+    """What a limit state's errors are measured against, if that is more than its own Pf.
+
+    Beside one that is a hundred times likelier, it may be four times less exact, and is not
+    resolved below 1e-7.
+    """
+    return max(LEAST_PF, min(MINOR_SHARE * greatest, max(MINOR_LENIENCE * pf, _LEAST_MINOR)))
 
 
 @dataclass(frozen=True)

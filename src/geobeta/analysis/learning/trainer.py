@@ -9,6 +9,7 @@ import numpy as np
 
 from geobeta.analysis.learning.batches import Batch, count_runs, run_with_retries
 from geobeta.analysis.learning.belief import Belief
+from geobeta.analysis.learning.calibration import Calibration
 from geobeta.analysis.learning.choosing import first_plan, stretched
 from geobeta.analysis.learning.emulator import Emulator, Task
 from geobeta.analysis.learning.features import Features, Inputs, designs_at
@@ -31,6 +32,7 @@ class Experience:
     batches: list[Batch] = field(default_factory=list)
     spanned: bool = False
     explored: bool = False
+    validation: list[Batch] = field(default_factory=list)
     emulators: dict[object, Emulator] = field(default_factory=dict)
     verdicts: dict[object, Any] = field(default_factory=dict)
 
@@ -62,9 +64,13 @@ class Trainer:
         key_of_runs = (*key, _function_of(problem, self.inputs))
         self.experience: Experience = problem.shared.setdefault(key_of_runs, Experience())
         self._spanning = designs and bool(problem.design_variables)
-        features = Features(problem, self.inputs, self._spanning or self.experience.spanned)
+        self.calibration = Calibration(self) if KINDS[kind].calibrated else None
+        spanned = self._spanning or self.experience.spanned
+        logarithms = not self.calibration or bool(settings.logarithmic)
+        features = Features(problem, self.inputs, spanned, logarithms)
         fit = bind(KINDS[kind].fit, settings.own_keys())
-        self.task = Task(self.truth, formulas, features, fit, settings.transform == "auto")
+        own_fit = self.calibration.fit if self.calibration else None
+        self.task = Task(self.truth, formulas, features, fit, settings.transform == "auto", own_fit)
         self.size = len(features.owners)
         self._setting = (features.signature, self.task.statements, repr(problem.space.definitions))
         self._emulator: Emulator | None = None
@@ -137,6 +143,8 @@ class Trainer:
 
     def begin(self, wide: bool = True) -> None:
         """Make the first runs, unless there are enough. A `wide` plan reaches into the tails."""
+        if self.calibration:
+            return self.calibration.run(self._spanning)
         problem, rng = self.truth, self.rng("plan")
         usual = max(10, min(2 * self.size, 30 + self.size // 2))
         count = self.settings.initial_calls or (3 * usual // 2 if self._spanning else usual)
@@ -151,9 +159,9 @@ class Trainer:
         if wide and not own:
             points = stretched(points, len(self.inputs.coordinates(problem)))
         self.experience.spanned |= self._spanning
-        self.run(points, self._buildable(design) if designs else None)
+        self.run(points, self.buildable(design) if designs else None)
 
-    def _buildable(self, scores: Array) -> dict[str, Array]:
+    def buildable(self, scores: Array) -> dict[str, Array]:
         """Designs at these scores; one that cannot be built is drawn anew, a few times."""
         scores, rng = scores.copy(), self.rng("designs")
         for row in scores:

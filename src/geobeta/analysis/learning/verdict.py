@@ -160,5 +160,7 @@ def make_verdict(
         "failed_checks": failed_checks,
         "learnt": fits,
     }
-    exhibits = tuple(fit_exhibits(emulator, checks))
-    return Verdict(settled and not faults, summary, tuple(warnings), details, exhibits)
+    verdict = Verdict(settled and not faults, summary, tuple(warnings), details, ())
+    if trainer.calibration:
+        return trainer.calibration.account(verdict)
+    return replace(verdict, exhibits=tuple(fit_exhibits(emulator, checks)))

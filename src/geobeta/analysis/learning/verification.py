@@ -1,15 +1,17 @@
 """Checking a surrogate's Pf on fresh runs: first far and wide, then where it is likeliest wrong."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from geobeta.analysis.learning.batches import Batch
 from geobeta.analysis.learning.belief import Belief
 from geobeta.analysis.learning.correction import Band, Correction
 from geobeta.analysis.learning.emulator import Emulator
-from geobeta.analysis.learning.stopping import Standing
+from geobeta.analysis.learning.stopping import MINOR_LENIENCE, Standing
 from geobeta.analysis.learning.trainer import FEW_INPUTS, Design
 from geobeta.analysis.learning.verdict import Factors, Verdict, make_verdict
 from geobeta.analysis.targets import SYSTEM
@@ -23,6 +25,7 @@ _LEAST_TOLERANCE = 0.05
 _LEAST_FOR_A_LIMIT = 5
 _SURE = 3.0
 _WORST_ERROR = 0.35
+_DISTRUST = 2.0
 
 
 class Verification:
@@ -42,7 +45,7 @@ class Verification:
         allowed = min(learner.settings.verification_calls, learner.calls_left)
         names = self._worth_correcting()
         spread = allowed // (3 if learner.size <= FEW_INPUTS else 5) if names else allowed // 2
-        self._look_elsewhere(spread)
+        self._look_elsewhere(0 if names and learner.experience.validation else spread)
         if not self.resumes:
             self._correct(names, min(allowed - self.calls, learner.calls_left))
 
@@ -53,7 +56,7 @@ class Verification:
 
     def _worth_correcting(self) -> list[str]:
         """The limit states that matter, the likeliest first. Their pools are drawn finer."""
-        names = [name for name, each in self.standings.items() if each.pf >= each.floor]
+        names = [n for n, each in self.standings.items() if MINOR_LENIENCE * each.pf >= each.floor]
         for name in names:
             pool = self.learner.pool(name, self.design, self.learner.emulator, _FINENESS)
             self.standings[name] = Standing(pool, self.standings[name].floor, 0.0, ())
@@ -97,44 +100,50 @@ class Verification:
         return bool((~(margins >= 0) & (belief.scores(with_noise=True) > _SURE)).any())
 
     def _correct(self, names: list[str], allowed: int) -> None:
-        """Spend half the runs; and the other half only where the first leaves a doubt."""
+        """Spend some runs on each limit state, and the rest where those leave the most doubt."""
         names = names[: allowed // _LEAST_FOR_A_LIMIT]
         bands = {name: Band.of(self.standings[name].pool) for name in names}
         effects: dict[str, list[float]] = {name: [] for name in names}
-        for stage in range(2):
-            share = allowed // max(len(names), 1)
-            count = share if stage or share < 4 * _LEAST_FOR_A_LIMIT else share // 2
-            for name in names if count else ():
-                rng = self.learner.rng(f"check {name} {stage}")
-                points = bands[name].draw(count, rng)[: self.learner.calls_left]
-                for batch in self._run(points) if len(points) else ():
-                    effects[name] += bands[name].effects(*self._compare(batch, name)).tolist()
-                allowed -= len(points)
-                self.corrections[name] = Correction.of(effects[name])
-            names = [name for name in names if self._error(name) > self._tolerance / 10]
+
+        def spend(name: str, count: int) -> int:
+            rng = self.learner.rng(f"check {name} {len(effects[name])}")
+            points = bands[name].draw(count, rng)[: self.learner.calls_left]
+            for batch in self._run(points) if len(points) else ():
+                effects[name] += bands[name].effects(*self._compare(batch, name)).tolist()
+            self.corrections[name] = Correction.of(effects[name])
+            return len(points)
+
+        first = max(_LEAST_FOR_A_LIMIT, allowed // (2 * len(names) or 1))
+        allowed -= sum(spend(name, first) for name in names)
+        doubts = {name: min(self._error(name), 1) * self.standings[name].pf for name in names}
+        doubts = {n: d for n, d in doubts.items() if self._error(n) > self._tolerance / 10}
+        for name, doubt in doubts.items():
+            if count := int(allowed * (doubt**0.5 / sum(each**0.5 for each in doubts.values()))):
+                spend(name, count)
         for name, correction in self.corrections.items():
             self._judge(name, correction, bands[name], len(effects[name]))
 
     def _error(self, name: str) -> float:
-        """The 95 % error of the corrected Pf, with half of what the surrogate itself expects."""
-        correction, expected = self.corrections[name], self.standings[name].error
-        return float(np.linalg.norm([correction.error, expected / 2, (correction.factor - 1) / 3]))
+        """The 95 % error of the corrected Pf.
+
+        A few runs may miss a local error, so half of what the surrogate itself expects, and a
+        third of the correction, are added as squares.
+        """
+        correction, standing = self.corrections[name], self.standings[name]
+        expected = standing.error * standing.reference / standing.pf
+        return math.hypot(correction.error, expected / 2, (correction.factor - 1) / 3)
 
     def _judge(self, name: str, correction: Correction, band: Band, runs: int) -> None:
         """A correction may be as large and as uncertain as the surrogate foresaw, within reason."""
-        if (
-            self.standings[name].is_clear_of(self._targets.get(name))
-            and 0.7 < correction.factor < 1.4
-        ):
-            return
-        foreseen = 2 * band.slope / np.sqrt(max(runs, 1))
-        allowed = min(max(self._tolerance, 1.5 * foreseen), _WORST_ERROR)
-        by_noise = min(np.expm1(band.slope**2 / 2), _WORST_ERROR)
+        standing = self.standings[name]
+        clear = standing.is_clear_of(self._targets.get(name))
+        tolerance = _WORST_ERROR if clear else self._tolerance * standing.reference / standing.pf
+        foreseen = special.stdtrit(max(runs - 1, 1), 0.975) * band.slope / np.sqrt(max(runs, 1))
+        allowed = min(max(tolerance, 1.5 * foreseen), np.inf if clear else _WORST_ERROR)
+        by_noise = min(np.expm1(min(band.slope, 1) ** 2 / 2), _WORST_ERROR)
         off = abs(correction.factor - 1) - correction.error - by_noise
-        if not correction.error <= allowed or off > self._tolerance:
-            self.faults.append(
-                f"near the limit of '{name}', runs differ too much from the surrogate"
-            )
+        if runs and (not correction.error <= allowed or off > tolerance):
+            self.faults.append(f"near the limit of '{name}', runs differ from the surrogate")
 
     def _factors(self, name: str, trusted: bool) -> Factors:
         standing = self.standings[name]
@@ -149,6 +158,8 @@ class Verification:
         if not trusted and name in self._refitted:
             lower, upper = self._refitted[name].bounds
             low, high = min(low, lower / standing.pf), max(high, upper / standing.pf)
+        if self.faults or not (trusted or name in self.corrections):
+            low, high = min(low, best / _DISTRUST), max(high, best * _DISTRUST)
         return Factors(low * _surely_answered(standing), best, high)
 
     def verdict(self, settled: bool, failed_checks: int) -> Verdict:

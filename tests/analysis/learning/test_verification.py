@@ -1,0 +1,56 @@
+import pytest
+from scipy.special import ndtr
+
+import geobeta as gb
+from geobeta.analysis.learning.learner import Learner
+from geobeta.evaluation.evaluator import Evaluator
+from geobeta.study.runner import plan
+from validation.problems import PROBLEMS
+
+
+def misled(toy, error, **keys):
+    """A learner whose model moves by `error` once it has learnt it exactly."""
+    shift = [0.0]
+    study = toy(lambda x: (x[0] + shift[0], 0), 2, "y <= 3", surrogates={"pck": keys})
+    learner = Learner(plan(study)[0].problem("", Evaluator()), "pck")
+    learner.settle()
+    learner.experience.verdicts.clear()
+    shift[0] = error
+    return Learner(learner.truth, "pck")
+
+
+def test_the_correction_measures_a_bias_that_the_surrogate_cannot_know_of(toy):
+    verdict = misled(toy, 0.05, stopping_rule="none").settle()
+    low, best, high = verdict.factors["g0"]
+    assert best == pytest.approx(ndtr(-2.95) / ndtr(-3), abs=0.05)
+    assert low < ndtr(-2.95) / ndtr(-3) < high
+    assert not verdict.converged
+    assert "failed its check" in verdict.warnings[0]
+
+
+def test_the_runs_of_a_failed_check_count_as_learning(toy):
+    learner = misled(toy, 0.3, max_calls=100)
+    tally, runs = learner.truth.tally, learner.runs
+    learning = tally.calls - tally.verification_calls
+    assert learner.settle().details["failed_checks"] >= 1
+    assert learner.runs - runs == tally.calls - tally.verification_calls - learning > 0
+
+
+def test_a_surrogate_that_cannot_fit_never_passes():
+    keys = {"pce": {"degree": 1, "max_calls": 120}}
+    result = gb.Auto(surrogate="pce").run(PROBLEMS["four_branch"].study(surrogates=keys))
+    assert result.status == "not-converged"
+
+
+def test_the_interval_is_wider_than_sampling_alone_would_give():
+    result = gb.MonteCarlo(surrogate="pck", samples=10**6).run(PROBLEMS["RP55"].study())
+    lower, upper = result.system.pf_interval
+    assert lower < PROBLEMS["RP55"].pf < upper
+    assert upper - lower > 5 * (4 * 0.5 / 1000)
+
+
+def test_doing_without_verification_is_told_of():
+    keys = {"pck": {"verification_calls": 0}}
+    result = gb.Auto(surrogate="pck").run(PROBLEMS["RP22"].study(surrogates=keys))
+    assert result.verification_calls == 0
+    assert any("not verified" in warning for warning in result.warnings)

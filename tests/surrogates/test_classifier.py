@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from geobeta.surrogates.classifier import Classifier
+
+SIDES = {
+    "plane": lambda points: points[:, 0] + points[:, 1] < 1,
+    "island": lambda points: np.linalg.norm(points - 0.5, axis=1) > 0.8,
+}
+
+
+@pytest.mark.parametrize("side", SIDES.values(), ids=SIDES)
+def test_it_finds_the_boundary_and_is_right_wherever_it_is_sure(side):
+    points, tests = np.split(np.random.default_rng(0).standard_normal((3120, 2)), [120])
+    classifier = Classifier(points, side(points), 2)
+    latent, error = classifier.predict_with_error(tests)
+    right = (latent > 0) == side(tests)
+    assert ((classifier.predict(points) > 0) == side(points)).all()
+    assert right.mean() > 0.96
+    assert right[np.abs(latent) > 2 * error].mean() > 0.995
+
+
+def test_a_guide_that_foretells_the_side_makes_up_for_few_runs():
+    points = np.random.default_rng(1).standard_normal((2030, 15))
+    guide = (points**2).sum(axis=1) / 5 - 3
+    guided, inside = np.column_stack([points, guide]), guide < 0.5
+    latent = Classifier(guided[:30], inside[:30], 15).predict(guided[30:])
+    assert np.mean((latent > 0) == inside[30:]) > 0.93
