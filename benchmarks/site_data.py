@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geobeta.site.formats import read_site_file
+from geobeta.site.formats import parse_site_file
 from geobeta.site.readings import select
 from geobeta.site.selection import Selection
 from geobeta.site.summary import Summary
@@ -42,7 +42,8 @@ def write_file(path: Path, size: int) -> None:
 
 def work(path: Path) -> None:
     """Read the file, and work out the statistics and warnings of one heading."""
-    summary = Summary(select(read_site_file(path), Selection(file=path, quantity="TRIT_CU")))
+    site = parse_site_file(path.read_bytes(), path.stem)
+    summary = Summary(select(site, Selection(file=path, quantity="TRIT_CU")))
     assert summary.variable_std > 0 and not summary.warnings
 
 
