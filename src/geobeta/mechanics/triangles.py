@@ -107,7 +107,7 @@ class Sides:
         return along[self.first], np.where(same_way, along[self.second], along[self.second, ::-1])
 
     def quadratic_numbers(self, apart: Mask) -> Indices:
-        """Number the points (triangles, 6) of a field that may jump only across the sides `apart`."""
+        """Numbers (triangles, 6) for a field that jumps only across the sides `apart`."""
         joined = ~(apart.ravel()[self.first] | apart.ravel()[self.second])
         return self.numbers_joined_at(np.repeat(joined[:, None], 3, axis=1))
 

@@ -167,6 +167,23 @@ class Body:
         overburden = self.soil.overburden[near] if near.any() else self.soil.overburden
         return float(max(overburden.max(), np.abs(self.pressure).max(), bearing)) / 8
 
+    @cached_property
+    def boils(self) -> bool:
+        """Whether water lifts a film of soil off a level surface, which no strength can prevent.
+
+        It does where the pore pressure equals overburden plus tensile strength on the surface,
+        and exceeds them just below it.
+        """
+        level = (self.boundary == Boundary.FREE) & (self.mesh.normals[..., 1] < -1 + 1e-12)
+        triangles, sides = np.nonzero(level)
+        corners = (sides[:, None] + np.arange(3)) % 3
+        soil = self.soil.at(triangles[:, None], np.eye(3)[corners])
+        depths = self.mesh.vertices[triangles[:, None], corners, 1]
+        weight = self.soil.unit_weight[triangles, None] * (depths - depths[:, :1])
+        lift = soil.pore_pressure - self.pressure[level][:, None] - weight - soil.apex
+        tolerance = 1e-5 * self.stress_unit
+        return bool(((lift[:, :2] > -tolerance).all(axis=1) & (lift[:, 2] > tolerance)).any())
+
     def side_points(self, *kinds: Boundary) -> "SidePoints":
         """The control points along all sides of these kinds."""
         sides = np.flatnonzero(np.isin(self.boundary.ravel(), kinds))

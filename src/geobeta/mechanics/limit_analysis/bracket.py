@@ -20,6 +20,7 @@ _NEAR_ENOUGH = 0.1
 _MOST_MISMATCH = 2e-3
 _GROWTH = (1.15, 1.7)
 _LEAST_GROWTH = 1.03
+_PATIENCE = 3
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Step:
     @property
     def gap(self) -> float:
         """The distance between the bounds, as a share of their mean."""
-        return 2 * (self.upper - self.lower) / (self.upper + self.lower)
+        return 2 * (self.upper - self.lower) / ((self.upper + self.lower) or 1)
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Bracket:
     """Bounds on the factor of safety, after `steps` of refinement.
 
     There is no `mechanism` if the body `cannot_stand`, or cannot fail: then `upper` is infinite.
+    It cannot stand if it fails as it is, and no stress field holds at 100 times its strength.
     """
 
     body: Body
@@ -69,6 +71,8 @@ def bracket_on(body: Body, gap: float, like: Bracket | None = None) -> Bracket:
     """The bounds on a body's own mesh. The search starts from those of a `like` body."""
     if not body.stress_unit:
         return Bracket(body, (Step(len(body.mesh), math.inf, math.inf),))
+    if body.boils:
+        return Bracket(body, (Step(len(body.mesh), 0.0, 0.0),), cannot_stand=True)
     known = like is not None and like.mechanism is not None and like.lower > 0
     guess, ratio = (like.upper, like.lower / like.upper) if like and known else (_guess(body), 1)
     upper = Reduction(UpperBound(body).solve, _proportional(body), guess)
@@ -80,7 +84,7 @@ def refine(body_on: Callable[[Mesh], Body], mesh: Mesh, gap: float, most_element
     steps: list[Step] = []
     while True:
         body = body_on(mesh)
-        if not body.stress_unit:
+        if not body.stress_unit or body.boils:
             return bracket_on(body, gap)
         proportional = _proportional(body)
         guess = (steps[-1].lower + 3 * steps[-1].upper) / 4 if steps else _guess(body)
@@ -94,10 +98,11 @@ def refine(body_on: Callable[[Mesh], Body], mesh: Mesh, gap: float, most_element
         errors = shares_of(body, lower.field, upper.field).gap
         step = Step(len(mesh), lower.root, upper.root)
         wanted = gap if proportional else gap * (1 - 2 * _OUTWARDS)
-        growth = np.clip(1.05 * step.gap / wanted, *_GROWTH)
+        growth = np.clip(1.08 * step.gap / wanted, *_GROWTH)
         finer = mesh.refined(errors, min(round(growth * len(mesh)), max(most_elements, len(mesh))))
         stuck = len(finer) < _LEAST_GROWTH * len(mesh)
-        if step.gap <= wanted or stuck:
+        hopeless = len(steps) >= _PATIENCE and step.upper < 1 and step.gap > 1
+        if step.gap <= wanted or stuck or hopeless:
             found = _certify(body, upper, lower, gap, earlier=tuple(steps))
             if found.gap <= gap or stuck:
                 return found
@@ -135,7 +140,11 @@ def _certify(
         lower = Reduction(LowerBound(body).solve, _proportional(body), guess)
     low = lower.certified(-outwards)
     steps = (*earlier, Step(count, low, high))
-    if math.isinf(high):
+    if lower.always_falls and high < 1:
+        return Bracket(body, steps, cannot_stand=True)
+    if upper.always_stands:
+        if not lower.always_stands:
+            raise UnsolvedError("no mechanism was found, but no proof that there is none")
         return Bracket(body, steps)
     shares = shares_of(body, lower.field, upper.field)
     if not shares.mismatch < _MOST_MISMATCH:

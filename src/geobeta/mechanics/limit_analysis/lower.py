@@ -25,7 +25,7 @@ from geobeta.mechanics.limit_analysis.program import (
     UnsolvedError,
 )
 
-_TOLERANCE = 2e-3
+_TOLERANCE = 5e-4
 """The largest residual admitted anywhere, as a share of the body's unit of stress."""
 
 

@@ -14,7 +14,7 @@ from geobeta.mechanics.limit_analysis.body import Strength
 _DIFFERENCE = 1e-6
 _OBJECTIVE_PER_ROW = 0.1
 _EMPTY_ROW = 1e-12
-_ATTEMPTS = ((1e-4, False, 1e-8), (1e-6, True, 1e-8), (1e-7, True, 1e-7))
+_ATTEMPTS = ((1e-5, False, 1e-8), (1e-6, True, 1e-8), (1e-8, True, 1e-7))
 """The solver's tolerance, whether it refines its linear solves, and how it regularises them."""
 
 

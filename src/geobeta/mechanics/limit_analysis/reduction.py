@@ -21,6 +21,7 @@ _MOST_SOLVES = 30
 class Reduction(Generic[Field]):
     """The search of one bound on one mesh. `root` estimates the factor of safety.
 
+    `field` is the latest solution, unless that needed no strength and so shows nothing.
     Where strength is `proportional` to cohesion, F = factor / (1 − margin) from any one solve.
     Otherwise Newton's method runs on ln(1 − margin) against ln F, within a bracket.
     """
@@ -55,7 +56,7 @@ class Reduction(Generic[Field]):
             if confirmed and self._distance() <= 4 * abs(outwards):
                 return bound
             self._try(self.root * math.exp(outwards / 2))
-        if self._stands:
+        if self.always_stands:
             return self._most if outwards < 0 else math.inf
         return 0.0 if outwards < 0 else self._least
 
@@ -64,31 +65,39 @@ class Reduction(Generic[Field]):
         """Whether the margin is negative even at the least factor searched."""
         return self._falls <= self._least
 
+    @property
+    def always_stands(self) -> bool:
+        """Whether a margin is left even at the greatest factor searched."""
+        return self._stands >= self._most
+
     def _out_of_range(self) -> bool:
-        return self.always_falls or self._stands >= self._most
+        return self.always_falls or self.always_stands
 
     def _distance(self) -> float:
-        return abs(math.log(self.root / self.field.factor))
+        return abs(math.log(self.root / self._last))
 
     def _try(self, factor: float) -> None:
         self._solves += 1
         if self._solves > _MOST_SOLVES:
             raise UnsolvedError("strength reduction did not converge")
         factor = min(max(factor, self._least), self._most)
-        self.field: Field = self._solve(factor)
-        if self.field.margin >= 0:
+        field = self._solve(factor)
+        self._last = factor
+        if self._solves == 1 or field.margin < 1:
+            self.field: Field = field
+        if field.margin >= 0:
             self._stands = max(self._stands, factor)
         else:
             self._falls = min(self._falls, factor)
-        need = max(1 - self.field.margin, _LEAST_NEED)
-        self.root = factor / need if self._proportional else self._newton(factor, need)
+        need = max(1 - field.margin, _LEAST_NEED)
+        self.root = factor / need if self._proportional else self._newton(factor, need, field.slope)
 
-    def _newton(self, factor: float, need: float) -> float:
-        exponent = max(-self.field.slope / need, 1e-9)
-        step = min(max(-math.log(need) / exponent, -_LONGEST_STEP), _LONGEST_STEP)
-        root = factor * math.exp(step)
+    def _newton(self, factor: float, need: float, slope: float) -> float:
+        exponent = max(-slope / need, 1e-9)
+        step = -math.log(need) / exponent
+        root = factor * math.exp(min(max(step, -_LONGEST_STEP), _LONGEST_STEP))
         bracketed = self._stands > 0 and self._falls < math.inf
-        stalling = self._solves > 6 and self._solves % 2
-        if bracketed and (stalling or not self._stands <= root <= self._falls):
+        astray = abs(step) > _LONGEST_STEP or not self._stands <= root <= self._falls
+        if bracketed and (astray or (self._solves > 8 and self._solves % 2)):
             return math.sqrt(self._stands * self._falls)
         return root

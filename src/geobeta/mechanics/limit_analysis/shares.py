@@ -1,4 +1,4 @@
-"""Where the gap between the bounds arises: dissipation less the work of the lower bound's stress."""
+"""Where the gap between the bounds arises: dissipation less the work of the static stresses."""
 
 from dataclasses import dataclass
 

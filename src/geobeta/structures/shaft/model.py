@@ -162,7 +162,8 @@ class Shaft(Model):
         x = np.r_[0, outer, ground.bottoms[-1][:, 0]]
         if depth_on(ground.bottoms[-1], x[x <= outer]).min() <= toe:
             fix = f"The last layer must end below the toe, at {toe:g} m."
-            raise InputError(f"layers.{ground.names[-1]}.bottom", "the wall reaches the base", fix)
+            cause = "the wall reaches the hard base, so the floor cannot fail"
+            raise InputError(f"layers.{ground.names[-1]}.bottom", cause, fix)
         if self.average_strength:
             uniform = comparisons.average_strength(ground, 2 * inner, toe)
             layers = {

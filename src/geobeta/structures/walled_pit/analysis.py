@@ -17,7 +17,8 @@ from geobeta.core.errors import InputError
 from geobeta.core.formulas import names_in
 from geobeta.core.model import Model
 from geobeta.core.runs import Outcome, Run
-from geobeta.core.scope import Scope
+from geobeta.core.scope import FieldDraws, Scope
+from geobeta.mechanics.limit_analysis.body import Body
 from geobeta.mechanics.limit_analysis.bracket import Bracket, bracket_on, refine
 from geobeta.mechanics.limit_analysis.mesh import Mesh
 from geobeta.mechanics.limit_analysis.program import UnsolvedError
@@ -35,6 +36,7 @@ _GEOMETRY = re.compile(
 )
 _RUNG = 1.5
 _WIDEST_REUSE = 2.0
+"""A run is refined further if its gap is this many times that for which its mesh was made."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class PitAnalysis:
             return Run(Outcome.NO_ANSWER, message=f"Limit analysis gave no bound: {error}.")
         bracket = solved.bracket
         if bracket.cannot_stand:
-            return Run(Outcome.COLLAPSE, message=cautions.CANNOT_STAND)
+            why = cautions.BOILS if bracket.body.boils else cautions.CANNOT_STAND
+            return Run(Outcome.COLLAPSE, message=why)
         outputs = {
             "safety_factor": (bracket.lower + bracket.upper) / 2,
             "lower_bound": bracket.lower,
@@ -109,15 +112,16 @@ class PitAnalysis:
             body, mesh = partial(body_on, section, seepage), like.body.mesh.moved(moved.points)
             try:
                 bracket = bracket_on(body(mesh), self.gap, like)
-                if bracket.gap > _WIDEST_REUSE * self.gap and len(mesh) < 0.9 * self.max_elements:
-                    bracket = refine(body, mesh, _WIDEST_REUSE * self.gap, self.max_elements)
+                widest = self.gap * _WIDEST_REUSE ** (1 + anchor.stands_for_fields)
+                if bracket.gap > widest and not cautions.is_full(mesh, self.max_elements):
+                    bracket = refine(body, mesh, widest, self.max_elements)
             except UnsolvedError:
                 break
             return Solved(section, seepage, bracket)
         return None
 
     def _key(self, scope: Scope) -> "_Key":
-        return _Key(self.fingerprint(scope), self, scope)
+        return _Key(self.fingerprint(scope), self, scope.only(self.model.input_names()))
 
     def _anchor_scopes(self, scope: Scope) -> Iterator[Scope]:
         """The reference; then its soil in the run's geometry, at first rounded and then exact."""
@@ -152,7 +156,11 @@ class _Anchor:
     """A section for which a mesh is refined, when it is first asked for."""
 
     analysis: PitAnalysis
-    section: Section
+    scope: Scope
+
+    @cached_property
+    def section(self) -> Section:
+        return self.analysis.section_at(self.scope)
 
     @cached_property
     def coarse(self) -> Triangulation:
@@ -168,9 +176,39 @@ class _Anchor:
         seepage = self.flow_mesh and Seepage.through(section, self.flow_mesh)
         mesh = Mesh.of(self.coarse.points, self.coarse.triangles, section.toe_corners)
         body = partial(body_on, section, seepage)
-        return Solved(section, seepage, refine(body, mesh, analysis.gap, analysis.max_elements))
+        bracket = refine(body, mesh, analysis.gap, analysis.max_elements)
+        if self.stands_for_fields and bracket.mechanism is not None:
+            finer = self._refined_for_fields(bracket.body.mesh, seepage)
+            if len(finer) > len(bracket.body.mesh):
+                again = bracket_on(body(finer), analysis.gap, bracket)
+                bracket = replace(again, steps=bracket.steps + again.steps)
+        return Solved(section, seepage, bracket)
+
+    @property
+    def stands_for_fields(self) -> bool:
+        """Whether the model has random fields, which are at their means here."""
+        drawn = [draws.coefficients[:, : draws.shape.terms] for draws in self.scope.fields.values()]
+        return any(each.size for each in drawn) and not any(each.any() for each in drawn)
+
+    def _refined_for_fields(self, mesh: Mesh, seepage: Seepage | None) -> Mesh:
+        """Refine for a new realisation at each step, so that the mesh suits them all."""
+        analysis, random = self.analysis, np.random.default_rng(_VERSION)
+
+        def drawn(draws: FieldDraws) -> FieldDraws:
+            coefficients = draws.coefficients.copy()
+            coefficients[:, : draws.shape.terms] = random.standard_normal(draws.shape.terms)
+            return FieldDraws(draws.shape, coefficients)
+
+        def body(mesh: Mesh) -> Body:
+            fields = {name: drawn(draws) for name, draws in self.scope.fields.items()}
+            return body_on(analysis.section_at(replace(self.scope, fields=fields)), seepage, mesh)
+
+        try:
+            return refine(body, mesh, _WIDEST_REUSE * analysis.gap, analysis.max_elements).body.mesh
+        except (InputError, UnsolvedError):
+            return mesh
 
 
 @lru_cache(maxsize=6)
 def _anchor(key: _Key) -> _Anchor:
-    return _Anchor(key.analysis, key.analysis.section_at(key.scope))
+    return _Anchor(key.analysis, key.scope)

@@ -33,7 +33,7 @@ def _tangent(degrees: Array) -> Array:
 
 
 def _soil_on(section: Section, seepage: Seepage | None, mesh: Mesh) -> Soil:
-    sampler, wet = Sampler.of(section.ground, mesh), section.submerged(mesh)
+    sampler, wet = Sampler(section.ground, mesh), section.submerged(mesh)
     weight = np.where(wet, sampler.mean("saturated_unit_weight"), sampler.mean("unit_weight"))
     criterion = Criterion(
         sampler.mean("friction_angle", _tangent),

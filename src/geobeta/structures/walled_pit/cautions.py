@@ -6,11 +6,14 @@ import numpy as np
 
 from geobeta.mechanics.limit_analysis.body import Boundary
 from geobeta.mechanics.limit_analysis.bracket import Bracket
+from geobeta.mechanics.limit_analysis.mesh import Mesh
 from geobeta.structures.walled_pit.sampler import Sampler
 from geobeta.structures.walled_pit.section import Section
 
-CANNOT_STAND = (
-    "It cannot stand at any strength: it still fails with c and tan φ 100 times as great."
+CANNOT_STAND = "It cannot stand at any strength: even 100 times c and tan φ would not hold it."
+BOILS = (
+    "It cannot stand at any strength: the upward flow lifts the floor, where the soil has no "
+    "tensile strength. Lengthen the wall, or lower the water."
 )
 CANNOT_FAIL = "It cannot fail: it stands with next to no strength, so its factor is infinite."
 LIMIT_REACHED = (
@@ -18,7 +21,7 @@ LIMIT_REACHED = (
     "They hold nonetheless."
 )
 MESH_REUSED = (
-    "The bounds are over 1.5 times `gap` apart, on the mesh that was refined for the mean case. "
+    "The bounds are over 1.5 times `gap` apart, since one mesh serves all the runs. "
     "They hold nonetheless."
 )
 REACHES_SIDE = (
@@ -33,9 +36,14 @@ _MOST_AT_SIDE = 0.05
 _NEARLY_ALL = 0.9
 
 
+def is_full(mesh: Mesh, max_elements: int) -> bool:
+    """Whether a mesh is too near its limit to be refined to any purpose."""
+    return len(mesh) >= _NEARLY_ALL * max_elements
+
+
 def about(section: Section, bracket: Bracket, gap: float, max_elements: int) -> tuple[str, ...]:
     """The sentences that apply."""
-    full = len(bracket.body.mesh) >= _NEARLY_ALL * max_elements
+    full = is_full(bracket.body.mesh, max_elements)
     applies = {
         CANNOT_FAIL: math.isinf(bracket.upper),
         LIMIT_REACHED: full and bracket.gap > gap,
@@ -47,15 +55,12 @@ def about(section: Section, bracket: Bracket, gap: float, max_elements: int) -> 
 
 
 def _movement_at_side(section: Section, bracket: Bracket) -> float:
-    """The flow that a strip as wide as the ground would carry at the far side's velocity,
-
-    as a share of the flow through the pit's floor.
-    """
+    """The far side's greatest velocity times the model's width, over the flow at the surface."""
     if bracket.mechanism is None:
         return 0.0
     vertical, body = np.abs(bracket.mechanism.velocities[..., 1]).ravel(), bracket.body
-    free = body.side_points(Boundary.FREE)
-    at_side = vertical[body.side_points(Boundary.ROLLER).points].max() * section.ground.right
+    free, rollers = body.side_points(Boundary.FREE), body.side_points(Boundary.ROLLER)
+    at_side = vertical[rollers.points[rollers.normals[:, 0] > 0]].max() * section.ground.right
     through_surface = vertical[free.points] @ free.lengths / 3
     return float(at_side / max(through_surface, 1e-300))
 
@@ -64,6 +69,5 @@ def _unresolved(section: Section, bracket: Bracket) -> float:
     """The variation of strength that the elements miss, weighted by their dissipation."""
     if bracket.shares is None or not section.ground.scope.fields:
         return 0.0
-    sampler, weights = Sampler.of(section.ground, bracket.body.mesh), bracket.shares.plastic_work
-    missed = np.maximum(sampler.unresolved("cohesion"), sampler.unresolved("friction_angle"))
-    return float(np.average(missed, weights=weights))
+    missed = Sampler(section.ground, bracket.body.mesh).unresolved()
+    return float(np.average(missed, weights=bracket.shares.plastic_work))

@@ -63,7 +63,7 @@ class Seepage:
         """
         made = flow_mesh.triangulation
         mesh = Mesh.of(made.points * (flow_mesh.squeeze, 1), made.triangles, section.toe_corners)
-        sampler = Sampler.of(section.ground, mesh)
+        sampler = Sampler(section.ground, mesh)
         permeability = np.exp([sampler.mean(key, np.log) for key in _PERMEABILITIES]).T
         tight = np.array([layer.drainage == "non-porous" for layer in section.ground.layers])
         wet = (section.submerged(mesh) & ~tight[sampler.layer])[:, None]

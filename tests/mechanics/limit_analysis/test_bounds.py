@@ -1,0 +1,120 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from geobeta.mechanics.limit_analysis import program
+from geobeta.mechanics.limit_analysis.body import Boundary, Criterion
+from geobeta.mechanics.limit_analysis.bracket import bracket_on
+from geobeta.mechanics.limit_analysis.lower import LowerBound
+from geobeta.mechanics.limit_analysis.program import UnsolvedError
+from geobeta.mechanics.limit_analysis.shares import shares_of
+from geobeta.mechanics.limit_analysis.upper import UpperBound
+from validation.footings import DEPTH, FOOTINGS, WIDTH, Footing
+
+
+def coarse(footing):
+    return footing.body_on(footing.first_mesh())
+
+
+@pytest.mark.parametrize("name", FOOTINGS)
+def test_footings_of_known_capacity_are_bracketed(name):
+    found = FOOTINGS[name].bracket(0.03)
+    assert found.lower <= 1 <= found.upper
+    assert found.gap <= 0.03
+
+
+@pytest.mark.parametrize("cohesion", [1e-3, 4e4])
+def test_the_unit_of_stress_does_not_matter(cohesion):
+    strip = FOOTINGS["Strip, Tresca"]
+    usual, other = (bracket_on(coarse(replace(strip, cohesion=c)), 0.02) for c in (1, cohesion))
+    assert (other.lower, other.upper) == pytest.approx((usual.lower, usual.upper), rel=1e-6)
+
+
+def specimen(circular, friction_angle, tension, load):
+    """A block of unit cohesion on rollers, with free sides, under a smooth plate."""
+    body = coarse(Footing(1.0, circular, 0.0, friction_angle))
+    x, depth = np.moveaxis(body.mesh.middles, -1, 0)
+    boundary = np.select(
+        [depth < 1e-9, (x < 1e-9) | (depth > DEPTH - 1e-9), x > WIDTH - 1e-9],
+        [Boundary.WALL, Boundary.ROLLER, Boundary.FREE],
+        Boundary.SOIL,
+    )
+    criterion = replace(body.soil.criterion, tension=np.full(x.shape, tension))
+    area = WIDTH**2 / 2 if circular else WIDTH
+    soil = replace(body.soil, criterion=criterion)
+    return replace(body, soil=soil, boundary=boundary, wall_weight=load * area)
+
+
+@pytest.mark.parametrize("circular", [False, True])
+@pytest.mark.parametrize("bound", [LowerBound, UpperBound])
+@pytest.mark.parametrize(
+    ("friction_angle", "tension", "strength"),
+    [(0, np.inf, 2), (30, np.inf, 2 * 3**0.5), (30, np.inf, -2 / 3**0.5), (30, 0.4, -0.4)],
+)
+def test_a_specimen_has_its_uniaxial_strength(circular, bound, friction_angle, tension, strength):
+    body = specimen(circular, friction_angle, tension, 0.8 * strength)
+    assert bound(body).solve(1.0).margin == pytest.approx(0.2, abs=2e-4)
+
+
+@pytest.mark.parametrize("bound", [LowerBound, UpperBound])
+def test_pore_pressure_takes_its_share_of_friction_from_the_cohesion(bound):
+    dry = coarse(replace(FOOTINGS["Strip, φ = 30°"], exact=10))
+    wet = replace(
+        dry,
+        soil=replace(dry.soil, pore_pressure=dry.soil.pore_pressure + 0.3),
+    )
+    lost = bound(dry).solve(1.0).margin - bound(wet).solve(1.0).margin
+    assert lost == pytest.approx(0.3 / 3**0.5, abs=3e-4)
+
+
+@pytest.mark.parametrize("bound", [LowerBound, UpperBound])
+def test_the_slope_from_the_multipliers_is_that_of_the_margin(bound):
+    solver = bound(coarse(FOOTINGS["Strip, φ = 30°"]))
+    below, at, above = (solver.solve(np.exp(step)) for step in (-0.02, 0, 0.02))
+    assert at.slope == pytest.approx((above.margin - below.margin) / 0.04, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["Circular, rough", "Strip, φ = 30°"])
+def test_the_elements_shares_are_positive_and_sum_to_the_gap(name):
+    body = coarse(FOOTINGS[name])
+    stresses, mechanism = LowerBound(body).solve(1.0), UpperBound(body).solve(1.0)
+    shares = shares_of(body, stresses, mechanism).gap
+    assert shares.sum() == pytest.approx(mechanism.margin - stresses.margin, rel=1e-4)
+    assert shares.min() > -1e-5
+
+
+def test_strength_reduction_ends_on_factors_that_a_fresh_solve_confirms():
+    body = coarse(replace(FOOTINGS["Strip, φ = 30°"], exact=12))
+    found = bracket_on(body, 0.02)
+    assert 0 < LowerBound(body).solve(found.lower).margin < 0.01
+    assert -0.01 < UpperBound(body).solve(found.upper).margin < 0
+
+
+def test_a_footing_on_a_crust_lies_between_the_capacities_of_its_two_soils():
+    body = coarse(FOOTINGS["Strip, Tresca"])
+    weak = body.mesh.centres[:, 1] > 0.3
+    soil = body.soil.criterion
+    layered = Criterion(soil.friction, np.where(weak[:, None], 0.1, soil.cohesion), soil.tension)
+    found = bracket_on(replace(body, soil=replace(body.soil, layer=1 * weak, criterion=layered)), 1)
+    assert 0.1 < found.lower <= found.upper < 0.6
+
+
+def out_of_balance(x, z):
+    return np.r_[1.01 * x[:-1], x[-1]], z
+
+
+def claiming_too_much(x, z):
+    return np.r_[x[:-1], 0.99 * x[-1]], z
+
+
+def breaking_the_flow_rule(x, z):
+    return x, z * (1 + 0.01 * np.sin(np.arange(len(z))))
+
+
+@pytest.mark.parametrize("spoil", [out_of_balance, claiming_too_much, breaking_the_flow_rule])
+def test_a_wrong_solution_is_refused_whatever_the_solver_says(monkeypatch, spoil):
+    solve = program._solve
+    monkeypatch.setattr(program, "_solve", lambda *given: (spoil(*it) for it in solve(*given)))
+    with pytest.raises(UnsolvedError):
+        bracket_on(coarse(FOOTINGS["Strip, Tresca"]), 0.02)

@@ -1,0 +1,92 @@
+"""Limit analysis of four footings whose bearing capacity is known exactly."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from geobeta.mechanics.limit_analysis.body import Body, Boundary, Criterion, Soil
+from geobeta.mechanics.limit_analysis.bracket import Bracket, refine
+from geobeta.mechanics.limit_analysis.lower import LowerBound
+from geobeta.mechanics.limit_analysis.mesh import Mesh
+from geobeta.mechanics.limit_analysis.upper import UpperBound
+from geobeta.mechanics.meshing.sketch import Line, Sketch
+from geobeta.mechanics.meshing.triangulation import triangulate
+from validation.figures import Figure, publish
+
+WIDTH, DEPTH = 16.0, 8.0
+
+
+@dataclass(frozen=True)
+class Footing:
+    """A rigid footing of half-width 1 on weightless soil, under `exact` times its cohesion."""
+
+    exact: float
+    circular: bool = False
+    roughness: float = 1.0
+    friction_angle: float = 0.0
+    cohesion: float = 1.0
+
+    def first_mesh(self) -> Mesh:
+        """Graded towards the footing's edge."""
+        outline = ((0.0, 0.0), (1.0, 0.0), (WIDTH, 0.0), (WIDTH, DEPTH), (0.0, DEPTH))
+        made = triangulate(Sketch(outline, (Line(((1.0, 0.0),), 0.3),), DEPTH, 0.7))
+        return Mesh.of(made.points, made.triangles, np.array([[1.0, 0.0]]))
+
+    def body_on(self, mesh: Mesh) -> Body:
+        """The footing is the body's wall."""
+        (x, depth), each = np.moveaxis(mesh.middles, -1, 0), np.ones(len(mesh))
+        kinds = {
+            Boundary.WALL: (depth < 1e-9) & (x < 1),
+            Boundary.FREE: depth < 1e-9,
+            Boundary.ROLLER: x < 1e-9,
+            Boundary.FIXED: (x > WIDTH - 1e-9) | (depth > DEPTH - 1e-9),
+        }
+        friction, none = math.tan(math.radians(self.friction_angle)), np.zeros_like(x)
+        soil, contact = (
+            Criterion(share * friction * each, none + share * self.cohesion, none + np.inf)
+            for share in (1.0, self.roughness)
+        )
+        return Body(
+            mesh,
+            Soil(np.zeros(len(mesh), int), 0 * each, soil, contact, none, none),
+            np.select(list(kinds.values()), list(kinds), Boundary.SOIL),
+            none,
+            self.circular,
+            self.exact * self.cohesion * (0.5 if self.circular else 1.0),
+        )
+
+    def bracket(self, gap: float) -> Bracket:
+        """The bounds on a factor of safety that is exactly 1."""
+        return refine(self.body_on, self.first_mesh(), gap, 2000)
+
+
+FOOTINGS = {
+    "Strip, Tresca": Footing(2 + math.pi),
+    "Circular, smooth": Footing(5.69, circular=True, roughness=0.0),
+    "Circular, rough": Footing(6.05, circular=True),
+    "Strip, φ = 30°": Footing(
+        (3 * math.exp(math.pi / math.sqrt(3)) - 1) * math.sqrt(3), friction_angle=30.0
+    ),
+}
+
+
+def figures() -> Iterator[Figure]:
+    for name, footing in FOOTINGS.items():
+        body = footing.bracket(0.02 if footing.friction_angle else 0.005).body
+        lower, upper = (
+            footing.exact / (1 - bound(body).solve(1.0).margin)
+            for bound in (LowerBound, UpperBound)
+        )
+        yield Figure(
+            f"{name}: Nc",
+            f"{lower:.3f} to {upper:.3f}",
+            f"{footing.exact:.4g}",
+            lower <= footing.exact <= upper,
+            f"{len(body.mesh)} elements",
+        )
+
+
+if __name__ == "__main__":
+    publish(figures(), __file__)
