@@ -46,11 +46,19 @@ if TYPE_CHECKING:
     from geobeta.site.data import SiteData as SiteData
     from geobeta.structures.basal_heave import BasalHeave as BasalHeave
     from geobeta.structures.excavation import Excavation as Excavation
+    from geobeta.structures.excavation import Stage as Stage
+    from geobeta.structures.excavation import Struts as Struts
+    from geobeta.structures.excavation import Support as Support
+    from geobeta.structures.excavation import Wall as Wall
     from geobeta.structures.gravity_wall import GravityWall as GravityWall
     from geobeta.structures.shaft import Shaft as Shaft
+    from geobeta.structures.shaft import ShaftWall as ShaftWall
     from geobeta.structures.slope import Slope as Slope
     from geobeta.structures.soils import Layer as Layer
+    from geobeta.structures.soils import Material as Material
     from geobeta.structures.soils import Water as Water
+    from geobeta.structures.staged.loads import Load as Load
+    from geobeta.structures.tunnel import Lining as Lining
     from geobeta.structures.tunnel import Tunnel as Tunnel
     from geobeta.study.loading import load as load
     from geobeta.study.results import Case as Case
@@ -97,11 +105,19 @@ _HOMES = {
     "SiteData": "site.data",
     "BasalHeave": "structures.basal_heave",
     "Excavation": "structures.excavation",
+    "Stage": "structures.excavation",
+    "Struts": "structures.excavation",
+    "Support": "structures.excavation",
+    "Wall": "structures.excavation",
     "GravityWall": "structures.gravity_wall",
     "Shaft": "structures.shaft",
+    "ShaftWall": "structures.shaft",
     "Slope": "structures.slope",
     "Layer": "structures.soils",
+    "Material": "structures.soils",
     "Water": "structures.soils",
+    "Load": "structures.staged.loads",
+    "Lining": "structures.tunnel",
     "Tunnel": "structures.tunnel",
     "load": "study.loading",
     "Case": "study.results",
