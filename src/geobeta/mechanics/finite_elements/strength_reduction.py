@@ -26,8 +26,9 @@ _TOLERANCE = 0.1
 _MOST_FALL = 0.04
 _PROBE = 0.01
 _LEVEL = 1.5e-3
-_WINDOW = 6
-_MOST_STEPS = 300
+_SLIGHT_WANDERING, _WIDE_WANDERING = (24, 6, 3e-3), (90, 30, 1e-2)
+"""The steps that must have passed, those to a mean, and how far two means may differ."""
+_MOST_STEPS = 400
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class _Reduction:
         self.mechanism = self._still = self._guess = np.zeros(len(self.load))
         self._creep = Creep(self.body, _FIRST_VISCOSITY)
         self._flow: list[tuple[float, float]] = []
+        self._history: list[float] = []
         self._quiet_steps = 0
 
     def _weaken(self, log_factor: float) -> Array:
@@ -92,6 +94,7 @@ class _Reduction:
     def _adapt(self, flowing: float) -> None:
         """Lessen the excess once most of it goes into flow, and raise it while none does."""
         self._guess = self.mechanism * (self._creep.lengthening if flowing > 0.5 else 1.0)
+        self._history.append(self.log_factor)
         self._quiet_steps = self._quiet_steps + 1 if flowing < 0.2 else 0
         if self.excess == _LAST_EXCESS:
             moved = self.body.condition.displacement - self.original.condition.displacement
@@ -105,18 +108,30 @@ class _Reduction:
             self.excess, self._flow = min(2 * self.excess, _FIRST_EXCESS), []
 
     def settled(self) -> float | None:
-        """The factor, if it stayed level over the last third of the movement or over many steps."""
+        """The factor, once it has stopped changing.
+
+        In cohesionless soil with non-associated flow the surface sticks and slips, and the factor
+        wanders. Then its mean counts, over more steps the more it wanders.
+        """
         if self.log_factor > math.log(GREATEST_FACTOR):
             return GREATEST_FACTOR
-        logs, growth = [log for log, _ in self._flow], 1.0
-        for index in range(len(logs) - 1, 0, -1):
-            growth *= 1 - min(self._flow[index][1], 1)
-            if growth < 2 / 3:
-                if np.ptp(logs[index - 1 :]) < _LEVEL:
-                    return math.exp(logs[-1])
-                break
-        if len(logs) >= 4 * _WINDOW:
-            late, early = np.mean(logs[-_WINDOW:]), np.mean(logs[-2 * _WINDOW : -_WINDOW])
-            if abs(late - early) < 2 * _LEVEL:
-                return math.exp(late)
+        if self._flows_steadily():
+            return math.exp(self.log_factor)
+        for logs, (least_steps, window, level) in (
+            ([log for log, _ in self._flow], _SLIGHT_WANDERING),
+            (self._history, _WIDE_WANDERING),
+        ):
+            if len(logs) >= least_steps:
+                late, early = np.mean(logs[-window:]), np.mean(logs[-2 * window : -window])
+                if abs(late - early) < level:
+                    return math.exp(late)
         return None
+
+    def _flows_steadily(self) -> bool:
+        """Whether the factor stayed level over the last third of the movement."""
+        earlier = 1.0
+        for index in range(len(self._flow) - 1, 0, -1):
+            earlier *= 1 - min(self._flow[index][1], 1)
+            if earlier < 2 / 3:
+                return bool(np.ptp([log for log, _ in self._flow[index - 1 :]]) < _LEVEL)
+        return False

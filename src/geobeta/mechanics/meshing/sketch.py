@@ -55,7 +55,7 @@ class Sketch:
 
     def size_at(self, points: Array) -> Array:
         """The wanted length of edges at some points."""
-        sizes = np.full(len(points), self.largest)
+        sizes = np.full(len(points), self.largest, float)
         for line in self.lines:
             if line.size < self.largest:
                 away = distance_to(points, np.array(line.segments())).min(axis=1)

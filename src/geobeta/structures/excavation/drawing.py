@@ -24,7 +24,7 @@ def pit_section(model: "Excavation", scope: Scope) -> Drawing:
     for name, prop in zip(sequence.supports, pit.props, strict=True):
         shapes += _support(name, prop, pit)
     for name, strip in model.all_strips(ground).items():
-        shapes += strip.shapes(name.strip(), ground, margin)
+        shapes += strip.shapes(name, ground, margin)
     if sequence.steps[-1].water_level is not None:
         level = min(sequence.steps[-1].water_level, pit.toe)
         shapes.append(Shape("water-table", [(0, level), (pit.front, level)]))

@@ -12,6 +12,7 @@ from geobeta.core.exhibits import Drawing
 from geobeta.core.model import ProfileAxes
 from geobeta.core.quantities import NonNegative, Positive
 from geobeta.core.scope import Scope
+from geobeta.structures.excavation.checks import warnings_on
 from geobeta.structures.excavation.parts import Stage, Struts, Support, Wall
 from geobeta.structures.excavation.sequence import Sequence, refuse_bad_names, sequence_of
 from geobeta.structures.ground import Ground, depth_on
@@ -32,7 +33,7 @@ _UNITS = {
     "max_moment_depth": "m",
     "max_shear": "kN/m",
 }
-_SURCHARGE = "surcharge "  # no name in a study's tables clashes with it in practice
+SURCHARGE = "surcharge"
 
 
 class Excavation(StagedModel):
@@ -84,13 +85,16 @@ class Excavation(StagedModel):
         if self.seal_depth is not None and (self.water is None or self.water.seepage):
             fix = "Remove it. With seepage, a seal is a layer of low permeability."
             raise InputError("seal_depth", "this is for still water", fix)
+        if self.surcharge and SURCHARGE in (*self.loads, *self.supports):
+            raise InputError("surcharge", "a load or support has this name", "Rename it.")
         refuse_bad_names(self)
         return self
 
     def standing_loads(self) -> list[str]:
         """The loads that are there from the start: those that no stage installs."""
         installed = {name for stage in self.stages.values() for name in stage.install}
-        return [name for name in (*self.loads, _SURCHARGE) if name not in installed]
+        names = (*self.loads, *([SURCHARGE] if self.surcharge else []))
+        return [name for name in names if name not in installed]
 
     def _support_names(self) -> list[str]:
         if self.struts is None:
@@ -143,7 +147,7 @@ class Excavation(StagedModel):
         """The loads of one run, with the surcharge."""
         back, surcharge = self.faces(ground.scope)[1], ground.scope.number(self.surcharge)
         strips = self.strips(ground, back, back)
-        return strips | ({_SURCHARGE: Strip(surcharge, back, math.inf)} if self.surcharge else {})
+        return strips | ({SURCHARGE: Strip(surcharge, back, math.inf)} if self.surcharge else {})
 
     def geometry(self, scope: Scope) -> "Pit":
         from geobeta.structures.excavation.layout import Pit
@@ -215,24 +219,7 @@ class Excavation(StagedModel):
         return prop
 
     def check(self, scope: Scope) -> list[str]:
-        return super().check(scope) + self._close_boundaries(self.geometry(scope))
-
-    def _close_boundaries(self, pit: "Pit") -> list[str]:
-        warnings, depth = [], max(pit.floors)
-        grouted = [prop.grout(pit.front)[1, 0] - pit.back for prop in pit.props if prop.end]
-        wanted = pit.back + max(2.5 * depth, 2 * pit.toe, 2 * max(grouted, default=0))
-        if (extent := pit.strata.surface[-1][0]) < wanted:
-            warnings.append(
-                f"extent: the boundary at {extent:g} m is close enough to change the movements. "
-                f"Move it to {math.ceil(wanted)} m or more."
-            )
-        base = float(np.interp(pit.back, *np.array(pit.strata.bottoms[-1]).T))
-        if base < (wanted := pit.toe + depth / 2):
-            warnings.append(
-                f"layers.{list(self.layers)[-1]}.bottom: the base at {base:g} m is close enough "
-                f"to hold the wall's toe. Unless it is rock, move it to {wanted:.3g} m or more."
-            )
-        return warnings
+        return [*super().check(scope), *warnings_on(self, scope)]
 
     def construct(self, scope: Scope) -> Iterator[Reading]:
         from geobeta.structures.excavation.building import Building

@@ -50,7 +50,7 @@ def refuse_bad_names(model: "Excavation") -> None:
                 raise InputError(f"{table}.{name}", "formulas could not read this name", fix)
     for name in model.supports.keys() & model.loads.keys():
         raise InputError(f"loads.{name}", "a support has the same name", "Rename one of them.")
-    known = [*model.supports, *model.loads]
+    known = [*model.supports, *model.loads, *model.standing_loads()]
     there = set(model.standing_loads())
     for stage, step in model.stages.items():
         for key, wanted in (("install", False), ("remove", True)):

@@ -20,6 +20,7 @@ from geobeta.structures.staged.loads import Strip
 
 HARDENING_STEPS = 3
 PLASTIC_STEPS = 2
+_LIMP = 1e-6
 _WEIGHTS = ("unit_weight", "saturated_unit_weight")
 _NORMAL = np.array([1.0, 1.0, 1.0, 0.0])
 
@@ -56,6 +57,7 @@ class Works:
         self._place = (*mesh.points.T, mesh.sizes)
         self._at = (*self._place, np.repeat(self.layer, POINTS))
         self._zones = ground.zones(*self._at)
+        self._soil_zones = len(self._zones)
         self._dry, self._wet = (ground.values(key, *self._at) for key in _WEIGHTS)
         self.porous = ground.porous(self.layer)
         self._drains = np.array([each.drainage == "drained" for each in ground.layers])[self.layer]
@@ -155,21 +157,32 @@ class Works:
         return self.assembly.nodal_forces(mesh.sides[self.top], forces)
 
     def begin(self, by_gravity: bool) -> None:
-        """Find the state in which the ground has long stood, drained, and count movement from it.
-
-        Hardening Soil takes its own weight as Mohr-Coulomb soil with its stiffness at rest.
-        """
-        body, soil = self.body, self.body.soil
+        """Find the state in which the ground has long stood, drained, and count movement from it."""
+        body, soil, past = self.body, self.body.soil, self._at_rest.past_vertical
         body.undrained = False
-        if by_gravity or self.first_factor != 1:
-            body.soil = soil.reduced(self.first_factor, body.condition.soil)
         if by_gravity:
-            body.condition.soil.stress[:] = body.condition.contacts.traction[:] = 0.0
-        self.loading.settle(self.load(), self.steps if by_gravity else 1, initial=True)
+            self._switch_on_gravity()
+            body.condition.soil = soil.start(body.condition.soil.stress, past)
+        weakened = self.first_factor != 1
+        body.soil = soil.reduced(self.first_factor, body.condition.soil) if weakened else soil
+        self.loading.settle(self.load(), 1, initial=True)
         body.soil, body.undrained = soil, True
-        stress, past = body.condition.soil.stress, self._at_rest.past_vertical
-        body.condition.soil = soil.start(stress, past)
+        body.condition.soil = soil.start(body.condition.soil.stress, past)
         self.reset_displacements()
+
+    def _switch_on_gravity(self) -> None:
+        """Load the ground from no stress, with a wall that is as yet no stiffer than the soil.
+
+        Hardening Soil takes its weight as Mohr-Coulomb soil of its stiffness at rest.
+        """
+        body, condition, stiffness = self.body, self.body.condition, self.body.member_stiffness
+        soil = Soil(self._zones[: self._soil_zones], body.soil.count)
+        body.soil = soil.reduced(self.first_factor, condition.soil)
+        body.member_stiffness = _LIMP * stiffness
+        condition.soil.stress[:] = condition.contacts.traction[:] = 0.0
+        load = self.load() - self.attached - self._surface_forces(self.strips)
+        self.loading.settle(load, self.steps, initial=True)
+        body.member_stiffness = stiffness
 
     def settle(self, share: float = 1.0) -> None:
         """Let the body take up a share of whatever is out of balance."""
