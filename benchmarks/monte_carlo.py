@@ -9,6 +9,7 @@ import openturns as ot
 import psutil
 
 import geobeta as gb
+from benchmarks.wall_peer import STATICS, input_names, joint_law
 from validation.figures import ROOT, Figure, publish
 
 SAMPLES = 1_000_000
@@ -23,35 +24,16 @@ def _study() -> gb.Study:
 
 
 def _peer(study: gb.Study) -> Callable[[], float]:
-    names, laws = list(study.variables), []
-    for each in study.variables.values():
-        normal = each.distribution == "normal"
-        laws.append(
-            ot.Normal(each.mean, each.std)
-            if normal
-            else ot.LogNormalMuSigma(each.mean, each.std).getDistribution()
-        )
-    matrix = ot.CorrelationMatrix(len(names))
-    for first, second, coefficient in study.correlation.pairs:
-        matrix[names.index(first), names.index(second)] = coefficient
-    joint = ot.JointDistribution(laws, ot.NormalCopula(matrix))
+    joint = joint_law(study)
     formula = f"""
         var b1 := {TOE}; var b2 := {CREST}; var b3 := {HEEL}; var s := {STEP};
-        var f := phi*pi_/180; var d := delta_w*pi_/180; var t := atan(b3/6); var b := b1 + b2 + b3;
-        var ka := cos(f - t)^2/(cos(t)^2*cos(d + t)
-            *(1 + sqrt(sin(f + d)*sin(f)/(cos(d + t)*cos(t))))^2);
-        var p := 18*ka*weight; var v := p*sin(d + t);
-        var r := 24*(b1*(6 + s)/2 + 6*b2 + 3*b3) + v;
-        var m := 24*(b1^2*(6 - s)/3 + b1^2*s/2 + 6*b2*(b1 + b2/2) + 3*b3*(b1 + b2 + b3/3))
-            + v*(b - b3/3) - 2*p*cos(d + t);
+        {STATICS}
         g := b/6 - (b/2 - m/r);"""
-    function = ot.SymbolicFunction(
-        [name.replace("gamma", "weight") for name in names], ["g"], formula
-    )
+    function = ot.SymbolicFunction(input_names(study), ["g"], formula)
     return lambda: function(joint.getSample(SAMPLES)).computeEmpiricalCDF([0.0])
 
 
-def _best_of_five(work: Callable[[], float]) -> tuple[float, float]:
+def best_of_five(work: Callable[[], float]) -> tuple[float, float]:
     times = []
     for _ in range(5):
         began = time.process_time()
@@ -75,8 +57,8 @@ def _peak_megabytes(samples: int) -> float:
 def figures() -> Iterator[Figure]:
     ot.TBB.Disable()
     study = _study()
-    ours, our_pf = _best_of_five(lambda: gb.MonteCarlo(samples=SAMPLES).run(study).system.pf)
-    theirs, their_pf = _best_of_five(_peer(study))
+    ours, our_pf = best_of_five(lambda: gb.MonteCarlo(samples=SAMPLES).run(study).system.pf)
+    theirs, their_pf = best_of_five(_peer(study))
     yield Figure(
         "A million samples of the wall's eccentricity",
         f"{ours:.3f} s, {theirs / ours:.1f} times faster",

@@ -20,6 +20,7 @@ from geobeta.probability.sampling import standard_normal
 _NUMBERS_PER_PART = 2**21
 _MOST_ROWS = 2**17
 _POINTS_PER_FOLD = 100
+_BLIND_THINNING = 4
 
 Part = tuple[Array, Array, Array]
 """Points, their margins, and their weights."""
@@ -113,7 +114,8 @@ def _quantiles(ranked: Array, shares: Array, levels: Array) -> Array:
 def _ladder(ranked: Array, shares: Array, depth: float, failures: float) -> tuple[Array, Array]:
     """Margins at probabilities that double, and the weight allowed between each and the next.
 
-    A limit state that is far safer than its target gets only the sparse cover.
+    A limit state that is far safer than its target gets only the sparse cover. Where margins are
+    tied, as in a collapse, they do not tell which points fail next, and few may be dropped.
     """
     lowest = max(depth / 8, shares[min(20, len(shares) - 1)])
     levels = lowest * 2.0 ** np.arange(max(math.ceil(-math.log2(lowest)), 1))
@@ -122,7 +124,10 @@ def _ladder(ranked: Array, shares: Array, depth: float, failures: float) -> tupl
     focus = float(np.clip(4 * pf, depth / 100, 1.2 * depth))
     dense = depth / (3 * failures) * np.maximum(below / focus, 1) ** 2
     sparse = np.maximum(below, depth) / _POINTS_PER_FOLD
-    return _quantiles(ranked, shares, levels), np.minimum(dense, sparse)
+    edges = _quantiles(ranked, shares, levels)
+    if pf > depth / 4 and (edges[1:] == edges[:-1]).any():
+        sparse = np.minimum(sparse, _BLIND_THINNING * depth / failures)
+    return edges, np.minimum(dense, sparse)
 
 
 def _scale(ranked: Array, shares: Array, depth: float) -> float:

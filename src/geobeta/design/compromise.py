@@ -13,22 +13,30 @@ from geobeta.analysis.result import FrontPoint, Result, Status
 from geobeta.analysis.targets import beta_of
 from geobeta.design.front import knee_of, objectives_of
 from geobeta.design.front_exhibits import front_exhibits, nearest_table
-from geobeta.design.optimum import estimates_of, relevant_warnings, with_estimates
+from geobeta.design.optimum import estimates_of, relevant_warnings, shown, with_estimates
 from geobeta.design.rating import Rater, Rating
 
 _NEAREST = 5
+_MOST_REFINED = 30
 _NOTABLE = 0.1
 
 
 def nearest(rater: Rater) -> list[Rating]:
     """The designs that miss least, and of equals the cheapest."""
 
-    def ranked() -> list[Rating]:
-        ratings = rater.ratings.values()
-        return sorted(ratings, key=lambda each: (rater.violation(each), each.costs[0]))[:_NEAREST]
+    def order(rating: Rating) -> tuple[float, float]:
+        return rater.violation(rating), float(rating.costs[0])
 
-    best = [rater.precise(rating) for rating in ranked()]
-    return sorted(best, key=lambda each: (rater.violation(each), each.costs[0]))
+    def ranked() -> list[Rating]:
+        return sorted(rater.ratings.values(), key=order)[:_NEAREST]
+
+    while unsure := [each for each in ranked() if each.allowed and not each.precise]:
+        for rating in unsure:
+            rater.precise(rating)
+        if sum(each.precise for each in rater.ratings.values()) >= _MOST_REFINED:
+            sure = [each for each in rater.ratings.values() if each.precise]
+            return sorted(sure, key=order)[:_NEAREST]
+    return ranked()
 
 
 def choose(rater: Rater, front: Sequence[Rating]) -> Rating:
@@ -67,11 +75,11 @@ def describe(rater: Rater, front: Sequence[Rating], assessed: Result, method: st
     knee, moments = points[index], front[index].moments
     status, warnings = _judge(rater, front[index], assessed)
     start = rater.precise(rater.rough(rater.pool.vector(rater.problem.design)))
-    values = ", ".join(f"{name} = {value:.5g}" for name, value in knee.design.items())
+    values = ", ".join(f"{name} = {shown(value)}" for name, value in knee.design.items())
     summary = (
         f"{method} The front has {len(points)}, from β = {min(p.system_beta for p in points):.2f} "
         f"to {max(p.system_beta for p in points):.2f}. Its knee has {values}, at a cost of "
-        f"{knee.cost:,.7g} and β = {knee.system_beta:.2f}. {assessed.summary}"
+        f"{shown(knee.cost)} and β = {knee.system_beta:.2f}. {assessed.summary}"
     )
     assert moments is not None
     return assessed.replace(

@@ -78,7 +78,7 @@ class DoubleLoop:
             Task(self.pool, self.costing, gauge, self.required + by, self.corrections, [])
             for by in shifts
         ]
-        return [Search(task, pool, design, self.rng).run("sqp").trial for task in tasks]
+        return [Search(task, pool, design, self.rng, False).run("sqp").trial for task in tasks]
 
     @property
     def required(self) -> Array:

@@ -18,10 +18,12 @@ def unbeaten(objectives: Array) -> Indices:
 
     A gain in β far below the sampling error does not count as one.
     """
+    if not len(objectives):
+        return np.empty(0, np.intp)
     kept: list[int] = []
     allowance = np.zeros(objectives.shape[1:])
     allowance[1:2] = _BETA_WORTH_PAYING_FOR
-    for row in np.lexsort(objectives.T[::-1]).tolist() if len(objectives) else ():
+    for row in np.lexsort(objectives.T[::-1]).tolist():
         if not (objectives[kept] <= objectives[row] + allowance).all(axis=1).any():
             kept.append(row)
     return np.array(kept, np.intp)

@@ -12,6 +12,7 @@ from geobeta.design.rating import Rater, Rating
 
 Row = list[str | float | None]
 _MOST_OTHERS = 400
+_MODES_WINDOW = 2.5
 
 
 def front_exhibits(
@@ -61,11 +62,13 @@ def _front_chart(
 ) -> Chart:
     costs = [point.cost for point in front]
     limit = max(*costs, np.nan_to_num(start.costs[0])) + 0.2 * np.ptp(costs)
-    others = [each for each in rater.ratings.values() if each.allowed and each.costs[0] <= limit]
+    least = min(point.system_beta for point in front) - 1
+    others = [each for each in rater.ratings.values() if each.allowed]
+    others = [each for each in others if each.costs[0] <= limit and each.betas[-1] >= least]
     others = others[:: len(others) // _MOST_OTHERS + 1]
     groups = {
-        "other feasible designs": [each for each in others if rater.feasible(each)],
-        "designs that miss a target": [each for each in others if not rater.feasible(each)],
+        "feasible": [each for each in others if rater.feasible(each)],
+        "infeasible": [each for each in others if not rater.feasible(each)],
     }
     series = [
         Series(
@@ -79,7 +82,7 @@ def _front_chart(
     series.append(Series("knee", [knee.cost], _shown(rater, [knee.system_beta]), "highlight"))
     if not start.obstacle:
         at_start = _shown(rater, [start.betas[-1]])
-        series.append(Series("starting design", [start.costs[0]], at_start, "highlight"))
+        series.append(Series("start", [start.costs[0]], at_start, "highlight"))
     caption = (
         "The knee is nearest to the ideal point, of least cost and greatest β, with each axis "
         f"scaled to the front. A β above {rater.aims.reach:g} counts as no further gain."
@@ -98,12 +101,12 @@ def _further_chart(front: Sequence[FrontPoint], knee: FrontPoint, key: str, labe
 
 def _modes_chart(rater: Rater, front: Sequence[FrontPoint]) -> Chart:
     costs = [point.cost for point in front]
-    series = [
-        Series(name, costs, _shown(rater, [p.details["betas"][name] for p in front]), "marked")
-        for name in rater.names[:-1]
-    ]
+    top = max(_shown(rater, [point.system_beta for point in front])) + _MODES_WINDOW
+    betas = np.array([list(point.details["betas"].values()) for point in front])
+    lines = zip(rater.names, np.where(betas <= top, betas, np.nan).T, strict=False)
+    series = [Series(name, costs, line, "marked") for name, line in lines]
     marks = [Mark("target", "y", target) for target in sorted({*rater.aims.targets.values()})]
-    caption = "The lowest line governs. A mode far above the others is sampled only roughly."
+    caption = "The lowest line governs. A β far above the others is left out."
     return Chart("The modes along the front", "cost", "β", series, marks, caption=caption)
 
 
@@ -122,16 +125,17 @@ def _front_table(
 ) -> Table:
     figures = {**further, "sampled_beta": "sampled β", "multinormal_beta": "multinormal β"}
     modes = [f"β {name}" for name in rater.names[:-1]]
-    columns = [*rater.pool.names, "cost", *figures.values(), *modes, "governing", "remark"]
+    columns = [*rater.pool.names, "cost", "knee", "governing", *figures.values(), *modes]
     rows: list[Row] = [
         [
             *point.design.values(),
             point.cost,
+            "knee" if point is knee else "",
+            point.details["governing"],
             *(point.details[key] for key in figures),
             *point.details["betas"].values(),
-            point.details["governing"],
-            "knee" if point is knee else "",
         ]
         for point in front
     ]
-    return Table("Designs on the front", columns, rows, name="front")
+    caption = "A mode far above the governing one is sampled roughly; at ∞ it was not seen to fail."
+    return Table("Designs on the front", columns, rows, caption, "front")

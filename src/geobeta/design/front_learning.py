@@ -57,12 +57,16 @@ def _learn_along_front(
         )
         for station in stations:
             design = rater.pool.named(station.design)
-            for _ in range(_BATCHES_AT_A_STATION):
+            for _ in range(0 if learner.truth.obstacle(design) else _BATCHES_AT_A_STATION):
                 if learner.room <= kept or not learner.improve(design, everywhere=bool(front)):
                     break
     learner.tolerance = tolerance
-    if stations and front:
-        learner.refine(rater.pool.named(stations[0].design))
+    if (
+        stations
+        and front
+        and not learner.truth.obstacle(knee := rater.pool.named(stations[0].design))
+    ):
+        learner.refine(knee)
 
 
 def _verified_front(

@@ -19,6 +19,11 @@ _NEAR = 0.25
 _CHECK_ALLOWANCE = 0.005
 
 
+def shown(value: float) -> str:
+    """Five digits, or all those before the point."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"
+
+
 def estimates_of(result: Result) -> dict[str, Reliability]:
     """A result's estimates by limit state and `system`."""
     return {**result.limit_states, **({SYSTEM: result.system} if result.system else {})}
@@ -66,9 +71,9 @@ def describe(loop: DoubleLoop, found: Found, assessed: Result, method: str) -> R
     if status == "ok":
         details |= _uncertainty(loop, trial, estimates)
     design = loop.pool.named(trial.design)
-    values = ", ".join(f"{name} = {value:.5g}" for name, value in design.items())
+    values = ", ".join(f"{name} = {shown(value)}" for name, value in design.items())
     kind = {"ok": "cheapest safe", "infeasible": "closest"}.get(status, "best")
-    summary = f"The {kind} design found has {values}, at a cost of {trial.cost:.6g}. {method}"
+    summary = f"The {kind} design found has {values}, at a cost of {shown(trial.cost)}. {method}"
     exhibits = optimum_exhibits(loop, trial, estimates, details)
     return assessed.replace(
         status=status,

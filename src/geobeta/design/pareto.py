@@ -100,7 +100,7 @@ class Pareto(ReliabilityAnalysis):
         if self.enumerates(pool):
             problem.progress.say(f"rating {pool.combinations:,} designs")
             for design in pool.corners():
-                rater.rough(design)
+                rater.rough(design, trusting=problem.stand_in is not None)
         else:
             evolve_front(rater, self.population, self.generations, generator(seed))
         return rater

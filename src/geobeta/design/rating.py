@@ -97,11 +97,15 @@ class Rater:
                 other.precise(other.rough(rating.design))
         return other
 
-    def rough(self, design: Array) -> Rating:
-        """The best rating so far of a design; a rough one if it is new."""
+    def rough(self, design: Array, trusting: bool = False) -> Rating:
+        """The best rating so far of a design; a rough one if it is new.
+
+        Asking a model whether a design can be built may cost more than screening it on a
+        surrogate. If `trusting`, that waits until the design is rated precisely.
+        """
         key = design.tobytes()
         if key not in self.ratings:
-            self.ratings[key] = self._screen(design)
+            self.ratings[key] = self._screen(design, trusting)
         return self.ratings[key]
 
     def precise(self, rating: Rating) -> Rating:
@@ -109,6 +113,9 @@ class Rater:
         if rating.precise or not rating.allowed:
             return rating
         named = self.pool.named(rating.design)
+        if self.problem.stand_in and self.problem.obstacle(named):
+            del self.ratings[rating.design.tobytes()]
+            return self.rough(rating.design)
         wanted = np.abs(np.clip(rating.betas, -50, 50) - self.required) < _NEAR_TARGET
         wanted[-1] = True
         for number, sampled in enumerate(self._sample.batches(named, wanted), 1):
@@ -160,11 +167,12 @@ class Rater:
         )
         return np.insert(rating.costs, 1, -beta)
 
-    def _screen(self, design: Array) -> Rating:
+    def _screen(self, design: Array, trusting: bool) -> Rating:
         named, aims = self.pool.named(design), self.aims
         unknown = np.full(len(self.names), np.nan)
         costs = np.zeros(1 + bool(aims.further_cost) + bool(aims.scatter))
-        if obstacle := self.problem.obstacle(named):
+        asked = replace(self.problem, model=None) if trusting else self.problem
+        if obstacle := asked.obstacle(named):
             return Rating(design, costs * np.nan, np.empty(0), unknown, unknown, obstacle)
         priced = self.costing(named)
         costs[0] = priced[0]

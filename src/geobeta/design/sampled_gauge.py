@@ -33,7 +33,6 @@ class SampledGauge:
         failures: float,
     ) -> None:
         self.problem, self.pool, self.targets, self.sample = problem, pool, targets, sample
-        self.tolerance = 1e-4 if problem.cheap else 5e-3
         self._blur = 0.4 * failures ** (-1 / 3)
         self._widths = np.array(
             [
@@ -42,15 +41,14 @@ class SampledGauge:
             ]
         )
         self._known: dict[bytes, Array] = {}
-        self._abrupt = not np.isfinite(sample.margins).all()
+        narrowed = (self._widths < self._blur * sample.scales / 4).any()
+        self._abrupt = bool(narrowed or not np.isfinite(sample.margins).all())
+        self.tolerance = 5e-3 if not problem.cheap else 2e-3 if self._abrupt else 1e-4
 
     def betas(self, design: Array) -> Array:
         key = design.tobytes()
         if key not in self._known:
-            named = self.pool.named(design)
-            if self.problem.obstacle(named):
-                return np.full(len(self.targets), np.nan)
-            margins = self.problem.at(named).margins(self.sample.points)
+            margins = self.problem.at(self.pool.named(design)).margins(self.sample.points)
             scores = np.where(np.isnan(margins), -np.inf, margins / self._widths)
             columns = dict(zip(self.problem.limit_states, scores.T, strict=True))
             columns[SYSTEM] = scores.min(axis=1)
@@ -60,7 +58,12 @@ class SampledGauge:
     def slopes(self, design: Array, pool: Pool) -> Array:
         """Differences, wide enough to span several failures where these set in abruptly."""
         share = 0.02 if self._abrupt or not self.problem.cheap else 1e-5
-        return differences(self.betas, design, self.betas(design), pool, share)
+        return differences(self._betas_if_built, design, self.betas(design), pool, share)
+
+    def _betas_if_built(self, design: Array) -> Array:
+        if self.problem.obstacle(self.pool.named(design)):
+            return np.full(len(self.targets), np.nan)
+        return self.betas(design)
 
     def _beta(self, scores: Array) -> float:
         """Beyond the sample's reach, β goes on with the margin of its most extreme point."""
@@ -85,9 +88,10 @@ def _width(margins: Array, weights: Array, width: float) -> float:
     """The width, narrowed if a jump in the margin makes it distort the count of failures."""
     failed = weights[margins < 0]
     if len(failed) >= _LEAST_FAILURES:
-        allowed = 0.1 * failed.sum() + 2 * np.linalg.norm(failed)
+        counted, scatter = failed.sum(), np.linalg.norm(failed)
         for _ in range(20):
-            if abs(weights @ special.ndtr(-margins / width) - failed.sum()) <= allowed:
+            excess = weights @ special.ndtr(-margins / width) - counted
+            if -scatter / 2 <= excess <= 0.1 * counted + 2 * scatter:
                 break
             width /= 4
     return width

@@ -8,6 +8,7 @@ import numpy as np
 
 from geobeta.analysis.learning.batches import Batch, count_runs, run_with_retries
 from geobeta.analysis.learning.calibration_plan import calibration_designs, noise_points
+from geobeta.analysis.learning.correction import Correction
 from geobeta.analysis.learning.quantity import Quantity, Transform
 from geobeta.analysis.targets import beta_of
 from geobeta.core.arrays import Array
@@ -30,6 +31,8 @@ _LEAST_VALIDATED = 3
 _POOR_SHIFT = 0.2
 _POOR_R_SQUARED = 0.9
 _CALIBRATED_BETA = 4.0
+_GREATEST_FACTOR = 2.0
+_WORST_ERROR = 0.5
 _MOST_CHARTS = 8
 
 
@@ -126,13 +129,16 @@ class Calibration:
         observed = emulator.observed(term)
         observed[self.trainer.runs :] = np.nan
         training = emulator.training(observed, term)
-        unit = float(np.abs(training.values).max(initial=0) or 1)
-        scaled = replace(training, values=training.values / unit)
-        surface = fit_response_surface(scaled, self.form)
         points, values = self._validated(emulator, term)
+        positive = bool((training.values > 0).all() and (values > 0).all())
+        logged = self.trainer.settings.logarithmic and positive and emulator.keeps_sign(term)
+        unit = float(np.abs(training.values).max(initial=0) or 1)
+        transform = Transform("logarithm" if logged else "none", unit)
+        scaled = replace(training, values=transform.forward(training.values))
+        surface = fit_response_surface(scaled, self.form)
         if len(values) >= _LEAST_VALIDATED:
-            surface.validate(points, values / unit)
-        return Quantity(surface, Transform("none", unit), training.values, np.empty(0), 0)
+            surface.validate(points, transform.forward(values))
+        return Quantity(surface, transform, training.values, np.empty(0), 0)
 
     def _comparisons(self) -> Iterator[tuple[str, Array, Array]]:
         """Each term's label, and its true and predicted values in the validation runs."""
@@ -171,6 +177,13 @@ class Calibration:
             exhibits=tuple(_exhibits(comparisons, fits)),
         )
 
+    def faults(self, name: str, correction: Correction) -> list[str]:
+        """A surface cannot learn more, so its Pf stands if a moderate correction mends it."""
+        moderate = 1 / _GREATEST_FACTOR < correction.factor < _GREATEST_FACTOR
+        if moderate and correction.error <= _WORST_ERROR * correction.factor:
+            return []
+        return [f"near the limit of '{name}', runs differ too much from the response surface"]
+
     def with_doubts(self, verdict: "Verdict", standings: Mapping[str, "Standing"]) -> "Verdict":
         """A warning for each limit state that matters and whose β the fit cannot carry."""
         warnings = []
@@ -183,7 +196,7 @@ class Calibration:
                 warnings.append(
                     f"The response surface is too rough for β = {beta:.2f} of '{name}': an error "
                     f"as large as those of its validation would lower β by {shift:.2f}. Raise the "
-                    "degrees, narrow the design ranges, or use 'pck'."
+                    "degrees, set logarithmic = true, narrow the design ranges, or use 'pck'."
                 )
             elif beta > _CALIBRATED_BETA and shift > _POOR_SHIFT / 10:
                 warnings.append(

@@ -1,0 +1,84 @@
+import math
+
+import pytest
+from scipy import special
+
+import geobeta as gb
+from validation.design_problems import youn_choi
+
+SCATTER = math.hypot(0.5 * math.sqrt(math.log1p(0.5**2)), 0.2)
+
+
+def wall(strength, soil):
+    """The deflection grows without bound as the wall nears collapse."""
+    hold = math.sqrt(strength / 1000) * math.exp(0.2 * soil)
+    return {"deflection": 0.04 / (hold - 0.25)} if hold > 0.36 else {"collapse": True}
+
+
+def least_mean(pf):
+    return 1000 * math.sqrt(1.25) * (0.65 * math.exp(-special.ndtri(pf) * SCATTER)) ** 2
+
+
+def wall_study(upper=5000, **keys):
+    cheapest = gb.Optimize(
+        minimize="mean", target_pf=0.06, reliability="monte-carlo", surrogate="pck", samples=40_000
+    )
+    return gb.Study(
+        variables={
+            "strength": gb.Lognormal(mean="mean", cov=0.5),
+            "soil": gb.Normal(mean=0, std=1),
+        },
+        design={"mean": gb.DesignVariable(lower=50, upper=upper)},
+        model=gb.PythonModel(function=wall, outputs=["deflection"]),
+        limit_states={"deflection": "deflection <= 0.1"},
+        analyses={"cheapest": cheapest},
+        **keys,
+    )
+
+
+def test_the_least_mean_strength_comes_from_few_runs_which_a_sweep_reuses():
+    results = wall_study(sweep={"analyses.cheapest.target_pf": [0.1]}).run(workers=1)
+    first, again = results.analyses["cheapest"], results.cases[0].analyses["cheapest"]
+    for result, pf in ((first, 0.06), (again, 0.1)):
+        assert result.status == "ok"
+        assert result.cost == pytest.approx(least_mean(pf), rel=0.02)
+        assert result.limit_states["deflection"].pf <= pf
+        assert 0 < result.verification_calls <= 40
+    learning = [result.model_calls - result.verification_calls for result in (first, again)]
+    assert learning[0] < 60 and learning[1] < learning[0] / 2
+    least, most = first.details["cost_interval"]
+    assert 0.99 * least < least_mean(0.06) < 1.01 * most < 1.1 * least
+
+
+def test_an_unreachable_target_ends_infeasible_at_the_bound():
+    result = wall_study(upper=900).run(workers=1).analyses["cheapest"]
+    assert (result.status, result.design) == ("infeasible", {"mean": 900})
+    assert result.limit_states["deflection"].pf > 0.1
+
+
+def test_a_budget_that_is_too_small_is_kept_and_owned_up_to():
+    study = youn_choi().replace(surrogates={"kriging": gb.Surrogate(max_calls=10)})
+    result = gb.Optimize(minimize="d1 + d2", target_beta=2, surrogate="kriging").run(study)
+    assert result.status == "not-converged"
+    assert result.model_calls <= 10
+
+
+def test_the_optimum_of_youn_and_choi_comes_through_the_surrogate_from_an_unsafe_start():
+    result = gb.Optimize(minimize="d1 + d2", target_beta=3, surrogate="pck").run(youn_choi((1, 1)))
+    assert result.status == "ok"
+    assert result.cost == pytest.approx(6.7257, rel=2e-3)
+    assert result.model_calls < 100
+
+
+def test_a_cost_that_the_surrogate_had_to_learn_is_taken_from_the_model_in_the_end():
+    def model(a, x):
+        return {"margin": a - x, "price": math.exp(a / 3)}
+
+    study = gb.Study(
+        variables={"x": gb.Normal(mean=0, std=1)},
+        design={"a": gb.DesignVariable(values=[1, 1.5, 2.1, 2.5, 3])},
+        model=gb.PythonModel(function=model, outputs=["margin", "price"]),
+        limit_states={"g": "margin >= 0"},
+    )
+    result = gb.Optimize(minimize="price", target_beta=2, surrogate="pck").run(study, workers=1)
+    assert (result.status, result.design, result.cost) == ("ok", {"a": 2.1}, math.exp(2.1 / 3))

@@ -1,0 +1,74 @@
+"""Published optima, and the same optima through a surrogate."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import geobeta as gb
+from validation.design_problems import WALL_STARTS, YOUN_CHOI_STARTS, gravity_wall, youn_choi
+from validation.figures import Figure, publish
+
+
+def _compare(
+    case: str, ours: Sequence[float], reference: Sequence[float], allowed: float = 0.005
+) -> Figure:
+    close = all(abs(a - b) <= allowed for a, b in zip(ours, reference, strict=True))
+    shown = (", ".join(f"{value:.5g}" for value in each) for each in (ours, reference))
+    return Figure(case, *shown, close)
+
+
+def _published() -> Iterator[Figure]:
+    wall = gb.Optimize(minimize="area", target_beta=3).run(gravity_wall())
+    found = [*wall.design.values(), wall.cost]
+    yield _compare("Wall of least area: b1, b2, b3, h, area", found, [2.0645, 0.5, 0, 0.4, 9.607])
+    betas = [each.beta for each in wall.limit_states.values()]
+    yield _compare("Its four β (Mahmood 2020)", betas, [9.615, 4.895, 3.767, 3.0])
+    widths = [
+        gb.Optimize(minimize="area", target_beta={mode: 3}, sampling_check=False)
+        .run(gravity_wall())
+        .design["b1"]
+        for mode in ("overturning", "sliding", "bearing")
+    ]
+    yield _compare("b1 for overturning, sliding or bearing alone", widths, [1.224, 1.262, 1.838])
+    for optimizer in ("sqp", "cma-es"):
+        result = gb.Optimize(minimize="d1 + d2", target_beta=3, optimizer=optimizer).run(
+            youn_choi()
+        )
+        found = [*result.design.values(), result.cost]
+        yield _compare(
+            f"Youn and Choi by {optimizer}: d1, d2, cost", found, [3.4391, 3.2866, 6.7257], 5e-4
+        )
+    checks = [result.limit_states[name].check.beta for name in ("g1", "g2")]
+    yield _compare("Sampled β there", checks, [2.965, 3.044], 0.015)
+
+
+def _through_surrogate(
+    case: str, study: Callable[..., gb.Study], cost: str, starts: Sequence[Sequence[float]]
+) -> Figure:
+    """Each start has its own seed. Half use SQP, and half the evolution strategy."""
+    analysis = gb.Optimize(minimize=cost, target_beta=3, reliability="monte-carlo")
+    direct = analysis.replace(target_cov=0.015).run(study()).cost
+    results = [
+        analysis.replace(surrogate="pck", optimizer=("cma-es", "sqp")[seed % 2]).run(
+            study(start).replace(seed=seed)
+        )
+        for seed, start in enumerate(starts)
+    ]
+    worst = max(abs(result.cost / direct - 1) for result in results)
+    learning = [result.model_calls - result.verification_calls for result in results]
+    return Figure(
+        f"{case} through PC-Kriging, from four starts",
+        ", ".join(f"{result.cost:.4f}" for result in results),
+        f"{direct:.4f} by direct sampling; within 1 %",
+        worst <= 0.01 and all(result.status == "ok" for result in results),
+        f"At most {100 * worst:.2f} % off, from {min(learning)} to {max(learning)} runs and at "
+        f"most {max(result.verification_calls for result in results)} to verify.",
+    )
+
+
+def figures() -> Iterator[Figure]:
+    yield from _published()
+    yield _through_surrogate("Youn and Choi", youn_choi, "d1 + d2", YOUN_CHOI_STARTS)
+    yield _through_surrogate("The wall", gravity_wall, "area", WALL_STARTS)
+
+
+if __name__ == "__main__":
+    publish(figures(), __file__)
