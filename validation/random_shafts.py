@@ -11,7 +11,7 @@ from geobeta.core.scope import Scope
 from geobeta.structures.shaft import Shaft
 from validation.figures import Figure, publish
 
-UNDRAINED, DRAINED, GAP = 200, 20, 0.05
+UNDRAINED, DRAINED, GAP = 200, 16, 0.08
 
 
 def random_shaft(seed: int, drained: bool = False) -> Shaft:

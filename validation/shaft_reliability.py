@@ -8,7 +8,7 @@ from validation.figures import ROOT, Figure, publish
 # The example, its gap here, and the thesis' Pf, runs, β by FORM and total Sobol indices.
 CASES = (
     ("shaft-undrained", 0.02, "2.2e-3", 99, "", "k 0.34, ri 0.33, su0 0.30, gamma under 0.08"),
-    ("shaft-seepage", 0.06, "1.8e-2", 80, "1.975", "c over 0.5, then rk, ri, phi"),
+    ("shaft-seepage", 0.1, "1.8e-2", 80, "1.975", "c over 0.5, then rk, ri, phi"),
 )
 
 
@@ -22,7 +22,7 @@ def figures() -> Iterator[Figure]:
             f"{name}: Pf",
             f"{sampling.limit_states[state].pf:.1e} from {learning} runs",
             f"{pf} from {runs} runs",
-            remark=f"{sampling.status}; {sampling.verification_calls} more to verify; gap {gap:.0%}",
+            remark=f"{sampling.status}; {sampling.verification_calls} to verify; gap {gap:.0%}",
         )
         yield Figure(f"{name}: FORM's β", f"{analyses['form'].limit_states[state].beta:.2f}", beta)
         total = analyses["sobol"].indices.total

@@ -81,6 +81,16 @@ def test_the_average_strength_method_takes_the_strength_just_below_the_toe():
     assert SHAFT.exhibits(Scope())[-1].rows[0][1] == pytest.approx(sum(bounds(uniform)) / 2, 1e-4)
 
 
+def test_an_aquifer_under_a_seal_keeps_its_head_only_if_fed_from_the_far_side():
+    layers = {"seal": CLAY | {"bottom": 20, "vertical_permeability": 1e-6}, "sand": SAND}
+    water = {"table": 10, "pit_level": 21, "seepage": True}
+    closed = SHAFT.replace(layers=layers, water=water, gap=0.5)
+    drained, fed = (it.run(Scope()) for it in (closed, closed.replace(far_side="hydrostatic")))
+    assert drained.outputs["toe_head"] == pytest.approx(-21, abs=0.1)
+    assert fed.outputs["toe_head"] > -17
+    assert (drained.notes, fed.notes) == ((cautions.DRAWN_DOWN,), ())
+
+
 def test_sand_that_boils_cannot_stand_at_any_strength():
     water = {"table": 0, "seepage": True}
     run = SHAFT.replace(embedment=1, layers={"sand": SAND}, water=water).run(Scope())

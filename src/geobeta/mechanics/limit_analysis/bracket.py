@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geobeta.core.arrays import Array
 from geobeta.mechanics.limit_analysis.body import Body
 from geobeta.mechanics.limit_analysis.lower import LowerBound, StressField
 from geobeta.mechanics.limit_analysis.mesh import Mesh
@@ -19,6 +20,7 @@ _OUTWARDS = 0.075
 _NEAR_ENOUGH = 0.1
 _MOST_MISMATCH = 2e-3
 _GROWTH = (1.15, 1.7)
+_OVERSHOOT = 1.08
 _LEAST_GROWTH = 1.03
 _PATIENCE = 3
 
@@ -98,8 +100,7 @@ def refine(body_on: Callable[[Mesh], Body], mesh: Mesh, gap: float, most_element
         errors = shares_of(body, lower.field, upper.field).gap
         step = Step(len(mesh), lower.root, upper.root)
         wanted = gap if proportional else gap * (1 - 2 * _OUTWARDS)
-        growth = np.clip(1.08 * step.gap / wanted, *_GROWTH)
-        finer = mesh.refined(errors, min(round(growth * len(mesh)), max(most_elements, len(mesh))))
+        finer = _finer(mesh, errors, step.gap / wanted, most_elements)
         stuck = len(finer) < _LEAST_GROWTH * len(mesh)
         hopeless = len(steps) >= _PATIENCE and step.upper < 1 and step.gap > 1
         if step.gap <= wanted or stuck or hopeless:
@@ -108,6 +109,15 @@ def refine(body_on: Callable[[Mesh], Body], mesh: Mesh, gap: float, most_element
                 return found
         steps.append(step)
         mesh = finer
+
+
+def _finer(mesh: Mesh, errors: Array, excess: float, most_elements: int) -> Mesh:
+    """The gap falls about as fast as the mesh grows. Cutting one fan may take more than that."""
+    for growth in (np.clip(_OVERSHOOT * excess, *_GROWTH), 2 * _GROWTH[1]):
+        count = min(round(growth * len(mesh)), max(most_elements, len(mesh)))
+        if len(finer := mesh.refined(errors, count)) >= _LEAST_GROWTH * len(mesh):
+            break
+    return finer
 
 
 def _proportional(body: Body) -> bool:

@@ -103,7 +103,7 @@ def _leading_sides(mesh: Mesh) -> Indices:
     # Rounding keeps the choice between equal sides the same on every machine.
     longest = np.round(mesh.lengths / mesh.lengths.max(axis=1, keepdims=True), 9).argmax(axis=1)
     fanned = cosines.min(axis=1) < math.cos(_FAN_ANGLE)
-    return np.where(fanned, NEXT[cosines.argmin(axis=1)], longest)
+    return np.asarray(np.where(fanned, NEXT[cosines.argmin(axis=1)], longest))
 
 
 def _edge_numbers(mesh: Mesh) -> Indices:

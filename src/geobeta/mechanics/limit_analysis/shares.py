@@ -31,7 +31,7 @@ def shares_of(body: Body, stresses: StressField, mechanism: Mechanism) -> Shares
 
     def by_triangle(in_soil: Array, on_contacts: Array) -> Array:
         beside = np.bincount(mechanism.contacts.sides // 3, on_contacts, len(body.mesh))
-        return np.asarray(in_soil.sum(axis=1) + beside) / mechanism.resistance
+        return np.asarray((in_soil.sum(axis=1) + beside) / mechanism.resistance)
 
     soil, contacts = mechanism.in_soil, mechanism.on_contacts
     work = by_triangle(

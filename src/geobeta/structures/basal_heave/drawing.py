@@ -25,8 +25,8 @@ def pit_section(pit: Pit, mechanism: str) -> Drawing:
         *(Shape("guide", line) for line in _slip_lines(pit, mechanism)),
     ]
     if toe > depth:
-        label = f"embedment {toe - depth:g} m"
-        shapes.append(Shape("dimension", [(margin, depth), (margin, toe)], label))
+        label, x = f"embedment {toe - depth:g} m", margin - 0.12 * reach
+        shapes.append(Shape("dimension", [(x, depth), (x, toe)], label))
     if base == pit.hard_stratum_depth:
         under = base + 0.1 * reach
         corners = [(left, base), (right, base), (right, under), (left, under)]

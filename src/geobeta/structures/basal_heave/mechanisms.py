@@ -99,7 +99,7 @@ class Fan:
         slope = self.wedge_slope
         below_toe = 2 + 1.5 * math.pi - 2 * np.arctan(slope) + (slope + 1 / slope) / 2
         on_wall = pit.interface * pit.embedment * (1 + np.sqrt(2 + 2 * slope * slope))
-        factor = below_toe + (pit.toe + on_wall) / self.sinking_width
+        factor: Value = below_toe + (pit.toe + on_wall) / self.sinking_width
         return factor * pit.undrained_strength / pit.pressure
 
 

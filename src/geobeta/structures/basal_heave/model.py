@@ -147,7 +147,8 @@ class BasalHeave(Model):
         pit = self._pit(scope)
         with np.errstate(all="ignore"):
             factor = np.full(scope.rows, MECHANISMS[self.mechanism](pit))
-        outcomes, messages = np.zeros(scope.rows, np.int8), {}
+        outcomes = np.zeros(scope.rows, np.int8)
+        messages: dict[int, str] = {}
         for broken, error in self._misfits(pit):
             if np.any(broken):
                 rows = np.flatnonzero(np.broadcast_to(broken, scope.rows))

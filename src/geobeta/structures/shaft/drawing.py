@@ -23,8 +23,8 @@ def shaft_section(section: Section) -> Drawing:
         Shape("dimension", [(beside, 0.0), (beside, depth)], f"depth {depth:g} m"),
     ]
     if toe > depth:
-        label = f"embedment {toe - depth:g} m"
-        shapes.append(Shape("dimension", [(beside, depth), (beside, toe)], label))
+        label, x = f"embedment {toe - depth:g} m", (section.outer + beside) / 2
+        shapes.append(Shape("dimension", [(x, depth), (x, toe)], label))
     if section.surcharge:
         arrow = [(2 * beside - section.outer, -0.12 * reach), (2 * beside - section.outer, 0.0)]
         shapes.append(Shape("load", arrow, f"surcharge {section.surcharge:g} kPa"))

@@ -57,6 +57,8 @@ class Shaft(Model):
     """The wall."""
     water: Water | None = None
     """The groundwater; by default there is none."""
+    far_side: Literal["impermeable", "hydrostatic"] = "impermeable"
+    """Under seepage: whether the model's far side lets no water in, or keeps the table's head."""
     surcharge: NonNegative = 0.0
     """Pressure on the ground round the shaft (kPa)."""
     average_strength: bool = False
@@ -173,7 +175,11 @@ class Shaft(Model):
             ground = Ground(layers, self.water, scope, 0.0, extent)
         weight = scope.number(self.wall.unit_weight) if self.wall.vertical == "free" else None
         dry = Section(ground, depth, toe, inner, outer, True, scope.number(self.surcharge), weight)
-        return dry if self.water is None else _with_water(dry, self.water, scope)
+        if self.water is None:
+            return dry
+        return replace(
+            _with_water(dry, self.water, scope), recharged=self.far_side == "hydrostatic"
+        )
 
 
 def _with_water(dry: Section, water: Water, scope: Scope) -> Section:

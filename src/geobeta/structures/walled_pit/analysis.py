@@ -93,7 +93,9 @@ class PitAnalysis:
         """The bounds on the first mesh that fits the run. At worst that is a mesh of its own."""
         section, own = self.section_at(scope), self.fingerprint(scope)
         solved = self._reusing_a_mesh(scope, section, own) or _anchor(self._key(scope)).solved
-        notes = cautions.about(solved.section, solved.bracket, self.gap, self.max_elements)
+        notes = cautions.about(
+            solved.section, solved.seepage, solved.bracket, self.gap, self.max_elements
+        )
         return replace(solved, notes=notes)
 
     def _reusing_a_mesh(self, scope: Scope, section: Section, own: str) -> Solved | None:
@@ -107,8 +109,7 @@ class PitAnalysis:
                 like = anchor.solved.bracket
             except (InputError, UnsolvedError):
                 continue
-            flow_mesh = anchor.flow_mesh and anchor.flow_mesh.moved_to(section)
-            seepage = flow_mesh and Seepage.through(section, flow_mesh)
+            seepage = anchor.seepage_through(section)
             body, mesh = partial(body_on, section, seepage), like.body.mesh.moved(moved.points)
             try:
                 bracket = bracket_on(body(mesh), self.gap, like)
@@ -167,13 +168,18 @@ class _Anchor:
         return triangulate(self.section.sketch())
 
     @cached_property
-    def flow_mesh(self) -> FlowMesh | None:
-        return FlowMesh.of(self.section) if self.section.seepage else None
+    def flow_mesh(self) -> FlowMesh:
+        return FlowMesh.of(self.section)
+
+    def seepage_through(self, section: Section) -> Seepage | None:
+        if not section.seepage:
+            return None
+        return Seepage.through(section, self.flow_mesh.moved_to(section))
 
     @cached_property
     def solved(self) -> Solved:
         section, analysis = self.section, self.analysis
-        seepage = self.flow_mesh and Seepage.through(section, self.flow_mesh)
+        seepage = self.seepage_through(section)
         mesh = Mesh.of(self.coarse.points, self.coarse.triangles, section.toe_corners)
         body = partial(body_on, section, seepage)
         bracket = refine(body, mesh, analysis.gap, analysis.max_elements)

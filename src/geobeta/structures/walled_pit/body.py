@@ -65,4 +65,4 @@ def _pore_pressures(section: Section, seepage: Seepage | None, mesh: Mesh) -> Ar
         just_inside = mesh.vertices + _INWARDS * (mesh.centres[:, None] - mesh.vertices)
         flowing = seepage.heads_at(just_inside.reshape(-1, 2)).reshape(-1, 3)
         head = np.where(np.isnan(flowing), head, flowing)
-    return section.ground.water_unit_weight * np.maximum(head + depth, 0)
+    return np.asarray(section.ground.water_unit_weight * np.maximum(head + depth, 0))

@@ -9,6 +9,7 @@ from geobeta.mechanics.limit_analysis.bracket import Bracket
 from geobeta.mechanics.limit_analysis.mesh import Mesh
 from geobeta.structures.walled_pit.sampler import Sampler
 from geobeta.structures.walled_pit.section import Section
+from geobeta.structures.walled_pit.water import Seepage
 
 CANNOT_STAND = "It cannot stand at any strength: even 100 times c and tan φ would not hold it."
 BOILS = (
@@ -31,17 +32,25 @@ FIELD_UNRESOLVED = (
     "Where the soil fails, its strength varies by over 5 % within elements and is averaged there, "
     "which may overstate the factor. Lower `gap`."
 )
+DRAWN_DOWN = (
+    "The flow lowers the head at the impermeable far side by over a fifth of the pit's drawdown, "
+    "which overstates the factor if the ground is fed from afar. Try `far_side = 'hydrostatic'`."
+)
+_MOST_DRAWDOWN = 0.2
 _MOST_UNRESOLVED = 0.05
 _MOST_AT_SIDE = 0.05
 _NEARLY_ALL = 0.9
+_ONE_FAN = 30
 
 
 def is_full(mesh: Mesh, max_elements: int) -> bool:
     """Whether a mesh is too near its limit to be refined to any purpose."""
-    return len(mesh) >= _NEARLY_ALL * max_elements
+    return len(mesh) + _ONE_FAN >= _NEARLY_ALL * max_elements
 
 
-def about(section: Section, bracket: Bracket, gap: float, max_elements: int) -> tuple[str, ...]:
+def about(
+    section: Section, seepage: Seepage | None, bracket: Bracket, gap: float, max_elements: int
+) -> tuple[str, ...]:
     """The sentences that apply."""
     full = is_full(bracket.body.mesh, max_elements)
     applies = {
@@ -49,6 +58,7 @@ def about(section: Section, bracket: Bracket, gap: float, max_elements: int) -> 
         LIMIT_REACHED: full and bracket.gap > gap,
         MESH_REUSED: not full and bracket.gap > 1.5 * gap,
         REACHES_SIDE: _movement_at_side(section, bracket) > _MOST_AT_SIDE,
+        DRAWN_DOWN: _drawdown_at_side(section, seepage) > _MOST_DRAWDOWN,
         FIELD_UNRESOLVED: _unresolved(section, bracket) > _MOST_UNRESOLVED,
     }
     return tuple(sentence for sentence, needed in applies.items() if needed)
@@ -63,6 +73,16 @@ def _movement_at_side(section: Section, bracket: Bracket) -> float:
     at_side = vertical[rollers.points[rollers.normals[:, 0] > 0]].max() * section.ground.right
     through_surface = vertical[free.points] @ free.lengths / 3
     return float(at_side / max(through_surface, 1e-300))
+
+
+def _drawdown_at_side(section: Section, seepage: Seepage | None) -> float:
+    """The greatest loss of head at the far side, as a share of that in the pit."""
+    if seepage is None or section.pit_level is None:
+        return 0.0
+    x = seepage.mesh.vertices[..., 0]
+    lost = -section.water_level_at(seepage.mesh, x) - seepage.flow.heads[:, :3]
+    at_side = np.nan_to_num(lost[x > section.ground.right - section.tolerance])
+    return float((at_side / (section.pit_level - section.table_at_wall)).max())
 
 
 def _unresolved(section: Section, bracket: Bracket) -> float:

@@ -135,7 +135,7 @@ def _grid(section: Section, corner: Point) -> Array:
     in_soil = (x > section.outer) | (
         depth > np.where(x < section.inner, section.depth, section.toe)
     )
-    return np.column_stack([x, depth])[in_soil]
+    return np.column_stack([x[in_soil], depth[in_soil]])
 
 
 def _arrows(points: Array, vectors: Array, corner: Point) -> Array | None:
@@ -145,4 +145,4 @@ def _arrows(points: Array, vectors: Array, corner: Point) -> Array | None:
         return None
     shown = sizes > 0.01 * sizes.max()
     usual = np.maximum(np.quantile(sizes[shown], 0.9), sizes)[:, None]
-    return np.hstack([points, vectors / usual * max(corner) / _ARROWS_ACROSS])[shown]
+    return np.hstack([points[shown], (vectors / usual)[shown] * max(corner) / _ARROWS_ACROSS])

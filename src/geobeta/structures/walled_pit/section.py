@@ -20,7 +20,8 @@ class Section:
     """x runs from the axis of symmetry, and the wall stands between `inner` and `outer`.
 
     A wall without `wall_unit_weight` is held in place. With one, it is free to move vertically.
-    `pit_level` is the depth of the water inside, where there is water.
+    `pit_level` is the depth of the water inside, where there is water. If `recharged`, the far
+    side keeps the head of the water table.
     """
 
     ground: Ground
@@ -33,6 +34,7 @@ class Section:
     wall_unit_weight: float | None = None
     pit_level: float | None = None
     seepage: bool = False
+    recharged: bool = False
 
     @property
     def wall_weight(self) -> float | None:
@@ -73,7 +75,7 @@ class Section:
 
     def surface_over(self, mesh: Mesh) -> Array:
         """The depth of the ground's surface over each triangle (a column)."""
-        return self.depth * self.inside(mesh)
+        return np.where(self.inside(mesh), self.depth, 0.0)
 
     def water_level_at(self, mesh: Mesh, x: Array) -> Array:
         """The depth of the water level over some points (a row) of each triangle."""

@@ -57,7 +57,7 @@ class Seepage:
 
     @classmethod
     def through(cls, section: Section, flow_mesh: FlowMesh) -> "Seepage":
-        """Confined flow: heads are fixed on the two water levels, and all else is impermeable.
+        """Confined flow: heads are fixed on the two water levels and on a recharged far side.
 
         A triangle takes the geometric mean of a permeability that varies.
         """
@@ -67,10 +67,13 @@ class Seepage:
         permeability = np.exp([sampler.mean(key, np.log) for key in _PERMEABILITIES]).T
         tight = np.array([layer.drainage == "non-porous" for layer in section.ground.layers])
         wet = (section.submerged(mesh) & ~tight[sampler.layer])[:, None]
-        wall = section.boundary(mesh) == Boundary.WALL
+        boundary = section.boundary(mesh)
+        wall = boundary == Boundary.WALL
         level = section.water_level_at(mesh, mesh.middles[..., 0])
         top = np.maximum(level, section.surface_over(mesh))
-        fixed = wet & ~wall & (np.abs(mesh.middles[..., 1] - top) < 4 * section.tolerance)
+        on_level = ~wall & (np.abs(mesh.middles[..., 1] - top) < 4 * section.tolerance)
+        far_side = (boundary == Boundary.ROLLER) & (mesh.normals[..., 0] > 0)
+        fixed = wet & (on_level | (far_side & section.recharged))
 
         def edges(sides: Mask) -> Indices:
             return np.column_stack([mesh.corners[sides], mesh.corners[:, NEXT][sides]])
