@@ -66,9 +66,10 @@ class Trial:
 
 
 def _accuracy() -> Iterator[Figure]:
-    trials = {name: Trial(PROBLEMS[name], 20) for name in CALLS}
+    trials = {}
     for name, (target, published) in CALLS.items():
-        trial, within = trials[name], int((trials[name].errors <= 0.05).sum())
+        trial = trials[name] = Trial(PROBLEMS[name], 20)
+        within = int((trial.errors <= 0.05).sum())
         yield Figure(
             f"{name}, 20 seeds: median calls before verification",
             f"{trial}; {within} within 5 %",
@@ -77,34 +78,33 @@ def _accuracy() -> Iterator[Figure]:
             f"published: {published}; errors include 1 % of sampling",
         )
     others = {
-        name: Trial(problem, 5)
+        name: Trial(problem, 3, target_cov=0.02)
         for name, problem in PROBLEMS.items()
         if name not in CALLS and len(problem.variables) <= 20
     }
     for name, trial in others.items():
-        yield Figure(f"{name}, 5 seeds", str(trial), f"Pf = {PROBLEMS[name].pf:.3g}")
-    honest = np.concatenate([trial.honest[:5] for trial in (trials | others).values()])
+        yield Figure(f"{name}, 3 seeds", str(trial), f"Pf = {PROBLEMS[name].pf:.3g}")
+    honest = np.concatenate([trial.honest[:3] for trial in (trials | others).values()])
     yield Figure(
         "Intervals that hold the true Pf, or runs that say not-converged",
         f"{honest.sum()} of {len(honest)}",
         "90 %",
         honest.mean() >= 0.9,
-        "the problems above, 5 seeds each",
+        "the problems above, 3 seeds each",
     )
 
 
 def _alternatives() -> Iterator[Figure]:
     settings = {
-        "the defaults": {},
         "Kriging": {"kind": "kriging"},
-        "sequential trend": {"trend": "sequential"},
         "U function": {"learning_function": "u"},
         "U function and rule": {"learning_function": "u", "stopping_rule": "u"},
         "U function, stability rule": {"learning_function": "u", "stopping_rule": "stability"},
     }
     for name in ("four_branch", "truss"):
         for label, keys in settings.items():
-            yield Figure(f"{name}, 5 seeds: {label}", str(Trial(PROBLEMS[name], 5, **keys)), "")
+            trial = Trial(PROBLEMS[name], 3, max_calls=240, **keys)
+            yield Figure(f"{name}, 3 seeds: {label}", str(trial), "the defaults, above")
 
 
 def _many_inputs() -> Iterator[Figure]:

@@ -43,6 +43,16 @@ class Learner(Trainer):
         self.history: list[Step] = []
         self._latest: tuple[object, Emulator, dict[str, Standing]] | None = None
 
+    @property
+    def allowance(self) -> float:
+        """The tolerance now. The default one grows, to at most double, once many runs are spent.
+
+        On a rough response the last few percent of Pf would cost as many runs again.
+        """
+        if self.settings.tolerance or self.rule != "error":
+            return self.tolerance
+        return self.tolerance * float(np.clip(self.runs / max(60, 8 * self.size), 1, 2))
+
     def pool(self, name: str, design: Design, emulator: Emulator, fineness: int = 1) -> Pool:
         """Candidates for one limit state, which also estimate its Pf."""
         statement, size = self.truth.limit_states[name], self.settings.candidates
@@ -50,7 +60,7 @@ class Learner(Trainer):
         dimension, rng = self.truth.dimension, self.rng(f"pool {fineness}")
         if self.settings.estimator == "monte-carlo":
             return plain_pool(believe, dimension, size, min(_MOST_PLAIN, 10**9 // dimension), rng)
-        size = min(fineness * (size or _CANDIDATES), max(_CANDIDATES, 2 * 10**6 // dimension))
+        size = min(fineness * (size or _CANDIDATES), max(_CANDIDATES // 4, 2 * 10**6 // dimension))
         return subset_pool(believe, dimension, size, rng)
 
     def standings(self, design: Design = None) -> dict[str, Standing]:
@@ -87,7 +97,7 @@ class Learner(Trainer):
             for name, standing in self.standings(design).items()
             if not standing.is_clear_of((targets or {}).get(name))
         }
-        unsettled = [name for name in measures if not measures[name] <= self.tolerance]
+        unsettled = [name for name in measures if not measures[name] <= self.allowance]
         return sorted(unsettled, key=lambda name: -measures[name])
 
     def _near_limits(self, names: Sequence[str], count: int, design: Design) -> list[Array]:

@@ -146,7 +146,7 @@ class Trainer:
         if self.calibration:
             return self.calibration.run(self._spanning)
         problem, rng = self.truth, self.rng("plan")
-        usual = max(10, min(2 * self.size, 30 + self.size // 2))
+        usual = max(10, min(2 * self.size, 30 + self.size // 2, 400))
         count = self.settings.initial_calls or (3 * usual // 2 if self._spanning else usual)
         if 2 * self.runs >= count and (self.experience.spanned or not self._spanning):
             return

@@ -41,7 +41,7 @@ class Verification:
         self.corrections: dict[str, Correction] = {}
         self._targets, self._may_resume = targets, may_resume and learner.rule != "none"
         self._refitted: dict[str, Standing] = {}
-        self._tolerance = max(learner.tolerance * (learner.rule == "error"), _LEAST_TOLERANCE)
+        self._tolerance = max(learner.allowance * (learner.rule == "error"), _LEAST_TOLERANCE)
         allowed = min(learner.settings.verification_calls, learner.calls_left)
         names = self._worth_correcting()
         spread = allowed // (3 if learner.size <= FEW_INPUTS else 5) if names else allowed // 2
@@ -135,6 +135,9 @@ class Verification:
 
     def _judge(self, name: str, correction: Correction, band: Band, runs: int) -> None:
         """A correction may be as large and as uncertain as the surrogate foresaw, within reason."""
+        if self.learner.calibration and runs:
+            self.faults += self.learner.calibration.faults(name, correction)
+            return
         standing = self.standings[name]
         clear = standing.is_clear_of(self._targets.get(name))
         tolerance = _WORST_ERROR if clear else self._tolerance * standing.reference / standing.pf
