@@ -53,7 +53,7 @@ def _against_kratos(model: Model, scope: Scope) -> Iterator[Figure]:
     from benchmarks import kratos_tunnel
 
     kratos = kratos_tunnel.solve(model, model.layout(scope), scope.number("E"))
-    ours, release = _seconds(model, scope, 9), next(model.construct(scope))
+    ours, release = _seconds(model, scope, 9), next(model.build(scope))
     plastic = (release.works.body.condition.soil.yielding > 0).mean()
     case = f"Tunnel, {_elements(model, scope):,} elements, {100 * plastic:.0f} % plastic points"
     ratio, remark = (

@@ -14,7 +14,7 @@ from geobeta.core.exhibits import Drawing, Shape
 from geobeta.core.scope import Scope
 from geobeta.mechanics.finite_elements.endings import Collapse, during
 from geobeta.mechanics.meshing.sketch import Line, Sketch
-from geobeta.structures.ground import Ground, depth_on, resolve_line
+from geobeta.structures.ground import Ground, resolve_line
 from geobeta.structures.soils import Boundary
 from geobeta.structures.staged.model import StagedModel
 from geobeta.structures.staged.readings import Reading
@@ -124,8 +124,8 @@ class Slope(StagedModel):
     def check(self, scope: Scope) -> list[str]:
         warnings, ground, hillside = super().check(scope), self.ground(scope), self.geometry(scope)
         x = hillside.faces()[..., 0]
-        for edge in (ground.left, ground.right) if x.size else ():
-            thickness = depth_on(ground.bottoms[-1], edge) - depth_on(ground.surface, edge)
+        for end, edge in ((0, ground.left), (-1, ground.right)) if x.size else ():
+            thickness = ground.bottoms[-1][end, 1] - ground.surface[end, 1]
             wanted = min(hillside.height, 2 * float(thickness))
             if np.abs(x - edge).min() < wanted * (1 - 1e-9):
                 warnings.append(
@@ -134,7 +134,7 @@ class Slope(StagedModel):
                 )
         return warnings
 
-    def construct(self, scope: Scope) -> Iterator[Reading]:
+    def build(self, scope: Scope) -> Iterator[Reading]:
         with during("Under its own weight"):
             works = self._standing(scope)
         with during("As the strength was reduced"):

@@ -61,7 +61,7 @@ def test_the_tangent_of_a_yielding_pit_is_the_derivative_of_its_resistance():
         struts={"count": 1, "axial_stiffness": 1e5},
         layers={"soil": soil | {"bottom": 20, "unit_weight": 19, "interface": 0.6}},
     )
-    body = list(pit.construct(Scope()))[-1].works.body
+    body = list(pit.build(Scope()))[-1].works.body
     body.prepare()
     onwards = 0.02 * body.condition.displacement * body.free
     probe = 1e-10 * np.random.default_rng(1).normal(size=len(onwards)) * body.free

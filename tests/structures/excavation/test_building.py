@@ -125,6 +125,24 @@ def test_a_grouted_anchor_is_locked_at_its_prestress_and_then_takes_more():
     assert at(jacked.profiles["deflection"], 1) < at(slack.profiles["deflection"], 1) - 0.002
 
 
+def test_the_envelope_holds_the_state_between_a_dig_and_its_prestress():
+    stages = {"dig": {"dig": 6, "install": "prop"}}
+    found = outputs(supports={"prop": STRUT | {"depth": 3, "prestress": 20}}, stages=stages)
+    unpropped = outputs(depth=6)["max_deflection"]
+    assert found["envelope.max_deflection"] == pytest.approx(unpropped, rel=0.03)
+    assert found["max_deflection"] < 0.97 * found["envelope.max_deflection"]
+
+
+@pytest.mark.parametrize("gap", [1e-7, 3e-5, 1e-3])
+@pytest.mark.parametrize("level", [1, 5, 12], ids=["strut", "floor", "toe"])
+def test_a_layer_that_ends_a_hair_from_another_line_changes_nothing(level, gap):
+    def deflection(bottom):
+        layers = {"upper": CLAY | {"bottom": bottom}, "lower": CLAY}
+        return outputs(layers=layers, supports={"top": STRUT})["max_deflection"]
+
+    assert deflection(level + gap) == pytest.approx(deflection(level), rel=0.02)
+
+
 def test_a_slab_takes_tension_where_a_strut_goes_slack():
     stages = {"dig": {"dig": 3, "install": "top"}, "jack": {"install": "low"}}
     low = STRUT | {"depth": 2.5, "prestress": 150}

@@ -48,7 +48,11 @@ def check(**keys):
         ({"stages": {"dig 1": {"dig": 5}}}, "stages.dig 1", "could not read"),
         ({"wall": {"length": 12}}, "wall.bending_stiffness", "needs this"),
         ({"wall": WALL | {"length": 30}}, "wall.length", "base"),
-        ({"wall": {"length": 9, "thickness": 2, "solid": {"cohesion": 99}}}, "wall.solid", "needs"),
+        (
+            {"wall": {"length": 9, "thickness": 2, "solid": {"cohesion": 99}}},
+            "wall.solid",
+            "required",
+        ),
         ({"extent": 5}, "extent", "past the wall"),
         ({"water": {"table": 1, "pit_level": 14}}, "water.pit_level", "nothing holds it back"),
         ({"loads": {"q": {"pressure": 5, "start": -2}}}, "loads.q", "from -2"),

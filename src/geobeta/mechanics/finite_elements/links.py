@@ -68,8 +68,11 @@ def beam(positions: Array, nodes: Indices, rotations: Indices) -> Links:
 
 
 def beam_stiffness(lengths: Array, axial: float, bending: float, shear: float) -> Array:
-    """For the members of `beam`: EA/L, EI/L and 1/(L³/12EI + L/GA) of each piece."""
-    sway = 1 / (lengths**3 / (12 * bending) + lengths / shear)
+    """For the members of `beam`: EA/L, EI/L and 1/(L³/12EI + L/GA) of each piece.
+
+    GA is held to 100 EA, so that rounding does not swamp a very short piece.
+    """
+    sway = 1 / (lengths**3 / (12 * bending) + lengths / min(shear, 100 * axial))
     return np.column_stack([axial / lengths, bending / lengths, sway]).ravel()
 
 

@@ -1,6 +1,7 @@
 """Digging and supporting one run's pit, and reading it after each stage."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,7 +32,7 @@ class Building:
         self.pit, self.mesh = layout.pit, layout.assembly.mesh
         self.sequence, self.strips = model.sequence(ground), model.all_strips(ground)
         self.props = dict(zip(self.sequence.supports, layout.props, strict=True))
-        solid = wall.solid and Solid("wall.solid", wall.solid, layout.block)
+        solid = None if wall.solid is None else Solid("wall.solid", wall.solid, layout.block)
         thickness = scope.number(wall.interface_thickness)
         height = max(self.sequence.depth, self.pit.toe / 4)
         self.works = Works(ground, layout.assembly, layout.top, height, solid, thickness)
@@ -57,14 +58,14 @@ class Building:
             self.model.begin(works)
         for step in self.sequence.steps:
             with during(f"In stage '{step.name}'"):
-                self._carry_out(step)
-                reading = self._read(step)
+                *earlier, reading = (self._read(step) for _ in self._carry_out(step))
                 last = step is self.sequence.steps[-1]
                 if step.stage.safety_factor or (last and self.model.safety_factor):
                     reading.outputs["safety_factor"] = works.safety_factor()
-            yield reading
+            yield replace(reading, on_the_way=tuple(each.outputs for each in earlier))
 
-    def _carry_out(self, step: Step) -> None:
+    def _carry_out(self, step: Step) -> Iterator[None]:
+        """Do the work of a stage, and pause each time that the ground has come to rest."""
         works, stage = self.works, step.stage
         if stage.reset_displacements:
             works.reset_displacements()
@@ -76,10 +77,13 @@ class Building:
             if name in self.strips:
                 works.strips.remove(self.strips[name])
         works.settle()
+        yield
         if installed := [name for name in stage.install if name in self.props]:
             self._install(installed)
+            yield
         if removed := [name for name in stage.remove if name in self.props]:
             self._remove(removed)
+            yield
 
     def _set_water(self, level: float | None) -> None:
         """In a solid wall the level passes evenly from that in the pit to that behind."""
@@ -124,20 +128,21 @@ class Building:
 
     def _read(self, step: Step) -> Reading:
         layout, movement = self.layout, self.works.movement()
-        moment, shear = self._section_forces()
+        forces = self._forces_on_wall()
         distances = self.mesh.nodes[layout.behind, 0] - self.pit.back
         distances[0] = 0.0
         profiles = {
             "deflection": Profile(self.depths, -movement[layout.face, 0]),
-            "moment": Profile(self.depths, moment),
+            "moment": Profile(self.depths, self._moments(forces)),
             "settlement": Profile(distances, movement[layout.behind, 1]),
         }
         outputs: dict[str, float] = {}
         for name, profile in profiles.items():
-            peak, where = (greatest_positive, "distance") if name == "settlement" else _ON_WALL
+            on_wall = name != "settlement"
+            peak, where = (largest, "depth") if on_wall else (greatest_positive, "distance")
             found = peak(profile.positions, profile.values)
             outputs[f"max_{name}"], outputs[f"max_{name}_{where}"] = found
-        outputs |= {"max_shear": shear, "max_heave": self._heave(step.floor)}
+        outputs |= {"max_shear": self._greatest_shear(forces), "max_heave": self._heave(step.floor)}
         if layout.inclinometer is not None:
             leaning = -(layout.inclinometer @ movement[:, 0])
             profiles["soil_deflection"] = Profile(layout.probed, leaning)
@@ -174,24 +179,33 @@ class Building:
         )
         return np.asarray(force.reshape(-1, 2)[self.layout.wall_nodes])
 
-    def _section_forces(self) -> tuple[Array, float]:
-        """Moments at the nodes and the greatest shear, from the statics of the wall above each.
+    def _moments(self, forces: Array) -> Array:
+        """At the nodes of the face, from the statics of the wall above each.
 
         Simpson's rule gathers two thirds of a side's load at its middle. Spreading it out again
-        takes a quarter off the sag there, and adds a quarter of it to the shear at each end.
+        takes a quarter off the sag there.
         """
         x, depth = self.mesh.nodes[self.layout.wall_nodes].T
-        across, down = self._forces_on_wall().T
-        arms = self.depths[:, None] - depth
+        arms, offsets = self.depths[:, None] - depth, x - (self.pit.front + self.pit.back) / 2
         above = np.where(np.abs(arms) < NEAR, 0.5, arms > 0)
-        moment = (above * (across * arms + down * (x - (self.pit.front + self.pit.back) / 2))).sum(
-            1
-        )
+        moment: Array = (above * (forces[:, 0] * arms + forces[:, 1] * offsets)).sum(axis=1)
         chord = (moment[:-1:2] + moment[2::2]) / 2
         moment[1::2] = chord + 0.75 * (moment[1::2] - chord)
-        between = ((self.depths[1:] + self.depths[:-1])[:, None] / 2 > depth) @ across
-        upper, lower = between[::2], between[1::2]
-        return moment, float((np.abs(upper + lower) / 2 + 0.75 * np.abs(lower - upper)).max())
+        return moment
+
+    def _greatest_shear(self, forces: Array) -> float:
+        """From the shear at 1/6 and 5/6 of each side, where sums of nodal forces are exact."""
+        x, depth = self.mesh.nodes[self.layout.wall_nodes].T
+        shear = np.zeros(len(self.depths) - 1)
+        for face in {self.pit.front, self.pit.back}:
+            nodes = np.flatnonzero(np.abs(x - face) < NEAR)
+            nodes = nodes[np.argsort(depth[nodes])]
+            sums = np.cumsum(forces[nodes[:-1], 0])
+            shear += np.interp(_sixths(self.depths), _sixths(depth[nodes]), sums)
+        upper, lower = shear[::2], shear[1::2]
+        return float((np.abs(upper + lower) / 2 + 0.75 * np.abs(lower - upper)).max())
 
 
-_ON_WALL = (largest, "depth")
+def _sixths(nodes: Array) -> Array:
+    start, end = nodes[:-1:2], nodes[2::2]
+    return np.column_stack([5 * start + end, start + 5 * end]).ravel() / 6

@@ -66,6 +66,6 @@ def _on_uplift(model: "Excavation", pit: "Pit", ground: Ground) -> Iterator[str]
     weight = flood + float(np.diff(ground.vertical_stress(x, depths))[0])
     if weight < (uplift := ground.pore_pressure(x, depths)[1]):
         yield (
-            f"water: without seepage the pit counts as sealed at {seal:g} m, where {uplift:.0f} kPa "
-            f"of water lifts {weight:.0f} kPa of soil. If there is no seal, set water.seepage = true."
+            f"water: without seepage the pit counts as sealed at {seal:g} m, where {uplift:.0f} "
+            f"kPa of water lifts {weight:.0f} kPa of soil. If there is no seal, set seepage = true."
         )

@@ -221,7 +221,7 @@ class Excavation(StagedModel):
     def check(self, scope: Scope) -> list[str]:
         return [*super().check(scope), *warnings_on(self, scope)]
 
-    def construct(self, scope: Scope) -> Iterator[Reading]:
+    def build(self, scope: Scope) -> Iterator[Reading]:
         from geobeta.structures.excavation.building import Building
 
         return Building(self, scope).readings()

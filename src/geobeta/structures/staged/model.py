@@ -50,7 +50,7 @@ class StagedModel(Model):
         """The shape of one run, refused if it cannot be built."""
         raise NotImplementedError
 
-    def construct(self, scope: Scope) -> Iterator[Reading]:
+    def build(self, scope: Scope) -> Iterator[Reading]:
         """Build one run, and read it after each stage."""
         raise NotImplementedError
 
@@ -149,7 +149,7 @@ class StagedModel(Model):
         readings: list[Reading] = []
         outcome, message = Outcome.VALUES, ""
         try:
-            for reading in self.construct(scope):
+            for reading in self.build(scope):
                 readings.append(reading)  # kept if a later stage fails
         except (Collapse, NoEquilibrium) as ending:
             outcome = Outcome.COLLAPSE if isinstance(ending, Collapse) else Outcome.NO_ANSWER
@@ -164,8 +164,9 @@ class StagedModel(Model):
             last = readings[-1]
             outputs = {name: last.outputs[name] for name in self.stage_units(None)} | outputs
             profiles = last.profiles | profiles
+            states = [each for r in readings for each in (*r.on_the_way, r.outputs)]
             for name in self.enveloped():
-                outputs[f"{ENVELOPE}.{name}"] = max(each.outputs[name] for each in readings)
+                outputs[f"{ENVELOPE}.{name}"] = max(state[name] for state in states)
         return Run(
             outcome, outputs, profiles, message, readings[-1].works.notes if readings else ()
         )

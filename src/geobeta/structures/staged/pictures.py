@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geobeta.core.arrays import Array, Mask
 from geobeta.core.exhibits import Attachment, Chart, Drawing, Exhibit, Series, Triangles
@@ -31,7 +32,7 @@ def close_look(model: "StagedModel", scope: Scope) -> list[Exhibit]:
     exhibits: list[Exhibit] = [Drawing("Mesh", outline, whole, caption=caption)]
     readings, last = [], []
     with suppress(Collapse, NoEquilibrium):
-        for reading in model.construct(scope):
+        for reading in model.build(scope):
             readings.append(reading)
             last = _of_stage(reading, section)
     return [*exhibits, *last, *_profile_charts(model, readings)]
@@ -73,12 +74,12 @@ def _deformed(frame: Drawing, works: Works, movement: Array, title: str, label: 
     return replace(frame, title=title, mesh=shown, caption=caption)
 
 
-def _failing_share(yielding: Array) -> Array:
+def _failing_share(yielding: NDArray[np.int8]) -> Array:
     failing = np.isin(yielding, (Yielding.FAILURE, Yielding.TENSION))
     return np.asarray(failing.reshape(-1, POINTS).mean(axis=1))
 
 
-def _plastic(frame: Drawing, works: Works, yielding: Array, title: str) -> Drawing:
+def _plastic(frame: Drawing, works: Works, yielding: NDArray[np.int8], title: str) -> Drawing:
     mesh, active = works.assembly.mesh, works.body.active
     shown = _triangles(mesh, active, _failing_share(yielding)[active], "share at failure")
     caption = "The share of each element's stress points that is at its shear or tensile strength."
@@ -90,13 +91,13 @@ def _profile_charts(model: "StagedModel", readings: list[Reading]) -> list[Exhib
     for name, axes in model.profile_axes().items():
         order = slice(None, None, -1 if axes.against_depth else 1)
         series = [
-            Series(reading.stage, *(profile.positions, profile.values)[order])
+            Series(reading.stage, *[profile.positions, profile.values][order][:2])
             for reading in readings
             if (profile := reading.profiles.get(name)) is not None
         ]
         if series:
             title = f"{name.replace('_', ' ').capitalize()} by stage"
-            x_label, y_label = (axes.position_label, axes.value_label)[order]
+            x_label, y_label = [axes.position_label, axes.value_label][order]
             charts.append(Chart(title, x_label, y_label, series, against_depth=axes.against_depth))
     return charts
 

@@ -14,12 +14,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading:
-    """The outputs and profiles at the end of a stage. `works` goes on to the next stage."""
+    """The outputs and profiles at the end of a stage. `works` goes on to the next stage.
+
+    `on_the_way` are the outputs of states that the stage passed through.
+    """
 
     stage: str
     works: "Works"
     outputs: dict[str, float]
     profiles: dict[str, Profile] = field(default_factory=dict)
+    on_the_way: tuple[dict[str, float], ...] = ()
 
 
 def highest(positions: Array, values: Array) -> tuple[float, float]:

@@ -54,7 +54,7 @@ class Works:
         self.ground, self.assembly, self.top = ground, assembly, top
         mesh = assembly.mesh
         self.layer = ground.layer_at(*mesh.centroids.T)
-        self._place = (*mesh.points.T, mesh.sizes)
+        self._place = mesh.points[:, 0], mesh.points[:, 1], mesh.sizes
         self._at = (*self._place, np.repeat(self.layer, POINTS))
         self._zones = ground.zones(*self._at)
         self._soil_zones = len(self._zones)
@@ -101,7 +101,8 @@ class Works:
         if not len(contacts.sides):
             return None, None
         elements = contacts.elements
-        at = (*mesh.nodes[contacts.soil_nodes].T, mesh.sizes[POINTS * elements])
+        x, depth = mesh.nodes[contacts.soil_nodes].T
+        at = x, depth, mesh.sizes[POINTS * elements]
         stress = self.ground.initial_stress(*at, self.layer[elements]).stress
         interfaces = self.ground.interfaces(*at, self.layer[elements], stress, thickness)
         return interfaces, contacts.traction(stress)
@@ -115,7 +116,8 @@ class Works:
     def let_seep(self) -> None:
         """Replace still levels by those of steady flow."""
         mesh = self.assembly.mesh
-        at = (*mesh.centroids.T, np.sqrt(POINTS) * mesh.sizes[::POINTS], self.layer)
+        x, depth = mesh.centroids.T
+        at = x, depth, np.sqrt(POINTS) * mesh.sizes[::POINTS], self.layer
         ways = [
             self.ground.values(f"{way}_permeability", *at) for way in ("horizontal", "vertical")
         ]
@@ -157,7 +159,7 @@ class Works:
         return self.assembly.nodal_forces(mesh.sides[self.top], forces)
 
     def begin(self, by_gravity: bool) -> None:
-        """Find the state in which the ground has long stood, drained, and count movement from it."""
+        """Find the drained state in which the ground has long stood; count movement from it."""
         body, soil, past = self.body, self.body.soil, self._at_rest.past_vertical
         body.undrained = False
         if by_gravity:

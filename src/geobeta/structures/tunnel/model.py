@@ -128,7 +128,7 @@ class Tunnel(StagedModel):
             )
         return warnings
 
-    def construct(self, scope: Scope) -> Iterator[Reading]:
+    def build(self, scope: Scope) -> Iterator[Reading]:
         from geobeta.structures.staged.works import Solid, Works
 
         layout: BoreLayout = self.layout(scope)
