@@ -16,6 +16,7 @@ from geobeta.analysis.learning.pools import Pool, systematic
 from geobeta.core.arrays import Array
 
 _LINEAR_BEYOND = 1.0
+_LEAST_DISTINCT = 4
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Band:
         axes = np.linalg.svd(sample, full_matrices=False)[2][:2]
         order = np.argsort(np.arctan2(self.points @ axes[-1], self.points @ axes[0]))
         rows = np.unique(order[systematic(self.weights[order], count, rng)])
+        if len(rows) < min(count, _LEAST_DISTINCT):  # a few heavy points took every draw
+            rows = np.unique(order[systematic(np.ones(len(order)), count, rng)])
         return self.points[rows]
 
     def effects(self, belief: Belief, margins: Array) -> Array:
