@@ -139,3 +139,56 @@ def test_sorm_recovers_a_paraboloid(side):
     assert tail(found.details["breitung"]) == pytest.approx(special.ndtr(-2.5) / 2**0.5, rel=1e-4)
     assert tail(found.details["hohenbichler"]) == pytest.approx(4.2073e-3, rel=0.02)
     assert tail(found.pf) == pytest.approx(4.2073e-3, rel=0.005)
+
+
+@pytest.mark.parametrize("method", [gb.Form, gb.Sorm])
+def test_a_limit_state_that_nothing_uncertain_moves_does_not_void_the_others(method):
+    both = gb.Study(variables={"x": STANDARD}, limit_states={"real": "x <= 2", "fixed": "2 >= 1"})
+    result = method().run(both)
+    assert (result.status, result.system.beta) == ("ok", pytest.approx(2))
+
+
+def test_a_level_margin_that_can_fail_is_not_taken_as_safe():
+    limit_states = {"smooth": "x <= 6", "step": "where(y > 4.5, 0, 1) >= 0.5"}
+    result = gb.Form().run(
+        gb.Study(variables=dict.fromkeys("xy", STANDARD), limit_states=limit_states)
+    )
+    assert result.status == "not-converged"
+    assert math.isnan(result.system.pf)
+    assert result.system.check.pf == pytest.approx(special.ndtr(-4.5), rel=0.1)
+    assert not any("No failure can be found" in warning for warning in result.warnings)
+
+
+def test_the_far_side_of_a_failure_region_is_no_design_point():
+    found = gb.Form(sampling_check=False).run(study("abs(x - 3) >= 0.1", x=STANDARD))
+    assert found.system.beta == pytest.approx(2.9)
+    assert found.warnings == ()
+
+
+def expensive(function):
+    model = gb.PythonModel(function=function, outputs=["g"])
+    variables = dict.fromkeys("xy", STANDARD)
+    return gb.Study(variables=variables, model=model, limit_states={"g": "g >= 0"})
+
+
+def test_an_expensive_model_is_probed_for_a_nearer_design_point():
+    behind = expensive(lambda x, y: {"g": min(8 - x**2 - y, 6 - x / 5 - y)})
+    result = gb.Form().run(behind, workers=1)
+    assert (result.status, result.system.beta) == ("ok", pytest.approx(2.784, abs=5e-3))
+    assert result.model_calls < 100
+    assert any("2 design points" in warning for warning in result.warnings)
+    sampled = gb.ImportanceSampling(samples=600).run(behind, workers=1)
+    assert holds(sampled.system, 5.47e-3)
+
+
+def test_a_collapse_nearer_than_the_design_point_disproves_it():
+    result = gb.Form().run(expensive(lambda x, y: {"g": 4 - x, "collapse": y > 2}), workers=1)
+    assert result.status == "not-converged"
+    assert "not the nearest" in result.warnings[0]
+
+
+def test_probing_a_flat_limit_takes_two_runs_for_each_variable_and_two_more():
+    plane = expensive(lambda x, y: {"g": 4 - x - y})
+    result = gb.Form().run(plane, workers=1)
+    assert (result.status, result.warnings, result.verification_calls) == ("ok", (), 6)
+    assert gb.Form(sampling_check=False).run(plane, workers=1).verification_calls == 0

@@ -142,3 +142,17 @@ def test_memory_does_not_grow_with_the_sample():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_auto_finds_a_rare_failure_to_which_no_slope_leads():
+    variables = dict.fromkeys("xy", gb.Normal(mean=0, std=1))
+    step = gb.Study(variables=variables, limit_states={"g": "where(x + y > 7, 0, 1) >= 0.5"})
+    result = gb.Auto().run(step)
+    assert (result.status, result.system.pf) == ("ok", pytest.approx(3.715e-7, rel=0.15))
+
+
+def test_importance_sampling_makes_up_no_beta_where_everything_fails():
+    certain = gb.Study(variables={"x": gb.Normal(mean=0, std=1)}, limit_states={"g": "x >= 100"})
+    found = gb.ImportanceSampling().run(certain).system
+    assert (found.pf, found.beta) == (1, -float("inf"))
+    assert 0.99 < found.pf_interval[0] < 0.9999

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from geobeta.analysis.base import SurrogateName
+from geobeta.analysis.design_point import DesignPoint
 from geobeta.analysis.estimates import cov_of, imprecision_warning
 from geobeta.analysis.failure_regions import design_points
 from geobeta.analysis.importance_sampling import Mixture, WeightedSample
@@ -20,6 +21,8 @@ _MOST_KRIGING_DIMENSIONS = 20
 _MOST_NUMBERS = 3 * 10**8
 _MOST_ON_SURROGATE = 10**6
 _PILOT = 5000
+_WIDE_PILOT = 50_000
+_RULED_OUT = 1e-12
 _DISAGREEMENT = 3.0
 _OUT_OF_REACH = 8.5  # a β whose Pf is below what subset simulation has ruled out already
 
@@ -55,7 +58,7 @@ def estimate_by_sampling(
         route = _estimate_rare(problem, [name for name in rare if name != SYSTEM], target_cov)
         if not any(map(_rests_on_unanswered, route.estimates.values())):
             tally.remote = tally.unanswered - near
-        estimates |= {name: route.estimates[name] for name in rare}
+        estimates |= {name: _tighter(route.estimates[name], estimates[name]) for name in rare}
         common = [name for name in problem.limit_states if name not in rare]
         exhibits = [*plain.scatter.exhibits(False), *plain.scatter.curves(common), *route.curves]
         listed = ", ".join(name for name in rare if name != SYSTEM)
@@ -64,6 +67,13 @@ def estimate_by_sampling(
     system = estimates[SYSTEM]
     shortfalls = imprecision_warning(system, target_cov, advice) if system.pf else []
     return sampled_result(estimates, summary, shortfalls, plain.scatter, exhibits)
+
+
+def _tighter(rare: Reliability, plain: Reliability) -> Reliability:
+    """The estimate for rare failure, unless it saw none and Monte Carlo knows more."""
+    if rare.pf or not (rare.pf_interval and plain.pf_interval):
+        return rare
+    return plain if plain.pf or plain.pf_interval[1] < rare.pf_interval[1] else rare
 
 
 def _estimate_rare(whole: Problem, names: list[str], target_cov: float) -> _Route:
@@ -77,6 +87,9 @@ def _estimate_rare(whole: Problem, names: list[str], target_cov: float) -> _Rout
     }
     regions = design_points(problem, hints)
     found = [name for name in names if pilot[name].pf or regions[name][0].beta < _OUT_OF_REACH]
+    level = [name for name in names if name not in found and _stuck(pilot[name])]
+    if level and (route := _across_plateaus(whole, regions, level, target_cov)):
+        return route
     if found and all(regions[name][0].converged for name in found):
         mixture = Mixture.around({name: regions[name] for name in found}, wide=True)
         sample = WeightedSample(whole.narrowed(found), mixture)
@@ -94,6 +107,29 @@ def _estimate_rare(whole: Problem, names: list[str], target_cov: float) -> _Rout
         "as design points do not describe the failures."
     )
     return _Route(subsets.estimates(), reason, subsets.curves())
+
+
+def _stuck(pilot: Reliability) -> bool:
+    """Whether subset simulation found neither a failure nor a way down."""
+    return bool(pilot.pf_interval and pilot.pf_interval[1] > _RULED_OUT)
+
+
+def _across_plateaus(
+    whole: Problem, regions: dict[str, list[DesignPoint]], level: list[str], target_cov: float
+) -> _Route | None:
+    """A widely spread sample, if it sees one of the `level` margins drop to failure."""
+    wide = Mixture.around({name: regions[name] for name in level}, wide=True)
+    scout = WeightedSample(whole.narrowed(level), wide)
+    scout.extend_to(_WIDE_PILOT // 10 if whole.stand_in else _WIDE_PILOT)
+    if not scout.estimates()[SYSTEM].pf:
+        return None
+    sample = WeightedSample(whole.narrowed(regions), Mixture.around(regions, wide=True))
+    sample.refine(target_cov, min(10**6, _MOST_NUMBERS // 10 // whole.dimension))
+    reason = (
+        f"There, importance sampling drew {sample.samples:,} widely spread samples, "
+        "as a margin has no slope that leads to failure."
+    )
+    return _Route(sample.estimates(), reason, sample.curves())
 
 
 def _rests_on_unanswered(found: Reliability) -> bool:

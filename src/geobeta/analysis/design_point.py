@@ -55,6 +55,11 @@ class DesignPoint:
         return self.ending == "converged"
 
     @property
+    def never_fails(self) -> bool:
+        """Whether the margin stayed safe wherever the search went, or did not change at all."""
+        return self.ending in ("unreachable", "flat") and self.margin >= 0
+
+    @property
     def direction(self) -> Array:
         """The unit vector α towards failure."""
         return -self.gradient / (_norm(self.gradient) or 1.0)

@@ -54,8 +54,7 @@ def first_order(problem: Problem, found: DesignPoint) -> Reliability:
 
 def first_order_system(points: Iterable[DesignPoint]) -> Reliability:
     """The chance that any of several linearised limit states fails."""
-    points = list(points)
-    modes = [found for found in points if found.beta != math.inf]
+    modes = [found for found in points if not found.never_fails]
     if not modes or not all(found.converged for found in modes):
         return UNKNOWN
     directions = np.array([found.direction for found in modes])

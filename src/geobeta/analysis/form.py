@@ -6,8 +6,9 @@ from typing import Literal
 
 from geobeta.analysis.auto import estimate_by_sampling
 from geobeta.analysis.design_point import DesignPoint
-from geobeta.analysis.failure_regions import design_points, search_from_origin
+from geobeta.analysis.failure_regions import design_points, probed_design_points, search_from_origin
 from geobeta.analysis.first_order import (
+    UNKNOWN,
     first_order,
     first_order_exhibits,
     first_order_system,
@@ -20,6 +21,10 @@ from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis, beta_of
 _CHECK_COV = 0.02
 _BETA_TOLERANCE = 0.05
 _FAR = 6.0  # beyond this β, no difference matters to a design
+_DISPROVED = (
+    "A run at a distance of {1:.2f} lies across the limit of '{0}', so the design point found is "
+    "not the nearest. Use method = 'auto'."
+)
 _ENDINGS = {
     "unreachable": "No failure can be found for '{}': its margin never reaches zero.",
     "flat": "No failure can be found for '{}': its margin does not change with the variables.",
@@ -43,7 +48,7 @@ class Form(ReliabilityAnalysis):
 
     method: Literal["form"] = "form"
     sampling_check: bool = True
-    """On a cheap model, check the answer by sampling."""
+    """Check the answer: on a cheap model by sampling, on an expensive one by a few runs."""
 
     def expected_calls(self, problem: Problem) -> int | None:
         return 6 * (problem.dimension + 1) * len(problem.limit_states)
@@ -52,9 +57,10 @@ class Form(ReliabilityAnalysis):
         problem.progress.expect(self.expected_calls(problem) or 0)
         first = search_from_origin(problem)
         with problem.verifying():
-            regions = design_points(problem, first=first)
+            regions, disproved = self._regions(problem, first)
         nearest = {name: points[0] for name, points in regions.items()}
         estimates, faults = self.estimate(problem, nearest)
+        faults += [_DISPROVED.format(name, distance) for name, distance in disproved.items()]
         warnings = [*faults, *_note_further_points(problem, regions, estimates)]
         result = Result(summary=f"{self.method.upper()}, not checked by sampling.")
         if problem.cheap and self.sampling_check:
@@ -64,13 +70,13 @@ class Form(ReliabilityAnalysis):
             summary = f"{self.method.upper()}, checked by sampling: {check.summary}"
             result = Result(summary=summary, statistics=check.statistics, exhibits=check.exhibits)
         lost = [name for name, found in nearest.items() if not found.converged]
-        warnings += [_ending(name, nearest[name]) for name in lost]
+        warnings += [_ending(name, nearest[name], estimates[name].check) for name in lost]
         harmless = all(_cannot_fail(nearest[name], estimates[name]) for name in lost)
         system = estimates.pop(SYSTEM)
+        if not harmless:
+            system = UNKNOWN.model_copy(update={"check": system.check})
         return result.replace(
-            status="ok"
-            if harmless and not faults and not math.isnan(system.pf)
-            else "not-converged",
+            status="not-converged" if faults or math.isnan(system.pf) else "ok",
             warnings=tuple(warnings),
             limit_states=estimates,
             system=system,
@@ -83,6 +89,13 @@ class Form(ReliabilityAnalysis):
         """The estimates by limit state and `system`, and any faults that void one of them."""
         estimates = {name: first_order(problem, found) for name, found in nearest.items()}
         return estimates | {SYSTEM: first_order_system(nearest.values())}, []
+
+    def _regions(
+        self, problem: Problem, first: Mapping[str, DesignPoint]
+    ) -> tuple[dict[str, list[DesignPoint]], dict[str, float]]:
+        if self.sampling_check and not problem.cheap:
+            return probed_design_points(problem, first)
+        return design_points(problem, first=first), {}
 
     def _attach(self, check: Result, estimates: dict[str, Reliability]) -> list[str]:
         warnings: list[str] = []
@@ -98,7 +111,9 @@ class Form(ReliabilityAnalysis):
         return warnings
 
 
-def _ending(name: str, found: DesignPoint) -> str:
+def _ending(name: str, found: DesignPoint, check: Reliability | None) -> str:
+    if found.ending in ("unreachable", "flat") and check and 0 < check.pf < 1:
+        return f"No slope leads to the limit of '{name}', but sampling gives Pf = {check.pf:.3g}."
     if found.margin < 0 and found.ending in ("unreachable", "flat"):
         return f"No safe point can be found for '{name}': it fails wherever the search went."
     return _ENDINGS[found.ending].format(name)
@@ -106,14 +121,14 @@ def _ending(name: str, found: DesignPoint) -> str:
 
 def _cannot_fail(found: DesignPoint, estimate: Reliability) -> bool:
     """Whether the search and the sampling check agree that a limit state never fails."""
-    return found.beta == math.inf and estimate.check is not None and estimate.check.pf == 0
+    return found.never_fails and estimate.check is not None and estimate.check.pf == 0
 
 
 def _note_further_points(
     problem: Problem, regions: Mapping[str, list[DesignPoint]], estimates: dict[str, Reliability]
 ) -> list[str]:
     warnings = []
-    for name, (_, *others) in regions.items():
+    for name, (nearest, *others) in regions.items():
         if others:
             listed = [{"beta": o.beta, "design_point": values_at(problem, o.point)} for o in others]
             details = estimates[name].details | {"further_design_points": listed}
@@ -121,6 +136,6 @@ def _note_further_points(
             betas = ", ".join(f"{other.beta:.3f}" for other in others)
             warnings.append(
                 f"'{name}' has {len(others) + 1} design points; the further ones have β = {betas}. "
-                "The nearest alone understates Pf."
+                f"The nearest alone {'overstates' if nearest.beta < 0 else 'understates'} Pf."
             )
     return warnings

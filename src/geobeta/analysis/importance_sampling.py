@@ -11,11 +11,12 @@ from geobeta.analysis.design_point import DesignPoint
 from geobeta.analysis.estimates import (
     cov_of,
     from_bound,
+    from_counts,
     from_cov,
     imprecision_warning,
     with_system,
 )
-from geobeta.analysis.failure_regions import design_points
+from geobeta.analysis.failure_regions import design_points, probed_design_points, search_from_origin
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.sampled import SamplingAnalysis, convergence_chart, sampled_result
@@ -90,6 +91,7 @@ class WeightedSample:
         self._rng = problem.rng()
         self._batch = min(problem.batch_rows, 8192) if problem.cheap else 200
         self._log_sums = np.full((3, len(problem.limit_states) + 1), -np.inf)
+        self._all_failed = np.ones(len(problem.limit_states) + 1, bool)
         self._kept: list[tuple[Array, Array]] = []
 
     def extend_to(self, samples: int) -> None:
@@ -114,7 +116,12 @@ class WeightedSample:
         """The estimates so far, by limit state and `system`."""
         found = {}
         names = [*self.problem.limit_states, SYSTEM]
-        for name, (total, squares, answered) in zip(names, self._log_sums.T, strict=True):
+        plain = math.ceil(self.samples * self.mixture.shares[0])
+        columns = zip(names, self._all_failed, self._log_sums.T, strict=True)
+        for name, all_failed, (total, squares, answered) in columns:
+            if all_failed and plain >= _LEAST_EFFECTIVE_FAILURES:
+                found[name] = from_counts(plain, 0, plain)
+                continue
             if math.exp(total) == 0:
                 found[name] = from_bound(3 / (self.samples * self.mixture.shares[0]))
                 continue
@@ -139,6 +146,7 @@ class WeightedSample:
             self.scatter.add(responses[0])
         margins = with_system(np.vstack([response.margins for response in responses]))
         logs = self.mixture.log_weights(points)
+        self._all_failed &= (margins < 0).all(axis=0)
         for sums, column in zip(self._log_sums.T, margins.T, strict=True):
             failed = logs[~(column >= 0)]
             added = [_log_sum(failed), _log_sum(2 * failed), _log_sum(logs[column < 0])]
@@ -159,7 +167,11 @@ class ImportanceSampling(SamplingAnalysis):
         return (self.samples or 2000) + 6 * (problem.dimension + 1) * len(problem.limit_states)
 
     def solve(self, problem: Problem) -> Result:
-        regions, scatter = design_points(problem), Scatter(problem)
+        if problem.cheap:
+            regions = design_points(problem)
+        else:
+            regions, _ = probed_design_points(problem, search_from_origin(problem))
+        scatter = Scatter(problem)
         sample = WeightedSample(problem, Mixture.around(regions, problem.cheap), scatter)
         shortfalls = []
         if self.precision is None:
@@ -181,6 +193,6 @@ class ImportanceSampling(SamplingAnalysis):
             f"A few heavy weights carry the estimate for '{name}', so its interval may be too "
             "narrow. Draw more samples, or use method = 'subset'."
             for name, found in result.limit_states.items()
-            if found.pf and cov_of(found) ** -2 < _LEAST_EFFECTIVE_FAILURES
+            if found.pf and cov_of(found) ** 2 * _LEAST_EFFECTIVE_FAILURES > 1
         ]
         return result.replace(warnings=(*result.warnings, *doubts))
