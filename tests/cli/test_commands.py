@@ -76,8 +76,9 @@ def test_an_analysis_that_is_not_ok_exits_with_one_and_still_writes(command):
         ("a = " + "[" * 5000, [], "nested"),
         ("#" * 2_000_001, [], "larger than"),
         ("", [], "holds no study"),
+        ("a" + ".a" * 500_000 + " = 1", [], "nested"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_input_exits_with_two_and_keeps_earlier_results(command, text, arguments, message):
     Path("s.out").mkdir()
@@ -122,3 +123,21 @@ def test_help_loads_no_numerical_library():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "numba", "matplotlib", "pydantic"}
+
+
+def test_the_last_setting_wins(command):
+    Path("s.toml").write_text(STUDY, "utf-8")
+    settings = [f"--set=variables.r.{each}" for each in ("cov=0.1", "std=5", "cov=0.2")]
+    assert command("run", "s.toml", *settings)[0] == 0
+    assert stored("s.out")["analyses"]["form"]["system"]["beta"] == pytest.approx(50 / 1000**0.5)
+
+
+def test_results_are_written_even_if_nobody_reads_the_summary(command, monkeypatch):
+    def closed(results):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("geobeta.cli.running._print_summary", closed)
+    Path("s.toml").write_text(STUDY.replace("analyses.form", f'analyses."{"壁" * 200}"'), "utf-8")
+    with pytest.raises(BrokenPipeError):
+        command("run", "s.toml")
+    assert Path("s.out/report.html").exists()

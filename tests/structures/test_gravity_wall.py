@@ -68,3 +68,26 @@ def test_sampling_at_the_optimum_gives_the_known_probabilities():
 def test_a_toe_higher_than_the_wall_is_refused():
     with pytest.raises(gb.InputError, match=r"model\.toe_height"):
         gb.load(EXAMPLE, {"model.toe_height": 7}).check()
+
+
+def test_a_normal_adhesion_is_followed_below_zero_with_a_warning():
+    wall = gb.GravityWall(
+        **SOIL,
+        height=6,
+        crest_width=2,
+        backfill_friction_angle=30,
+        wall_friction_angle=0,
+        base_adhesion="c",
+    )
+    study = gb.Study(
+        variables={"c": gb.Normal(mean=10, std=8)},
+        model=wall,
+        limit_states={"sliding": "sliding_resistance >= sliding_force"},
+    )
+    least_adhesion = (18 * 36 / 6 - 24 * 12 * np.tan(np.radians(25))) / 2
+    result = gb.Form().run(study)
+    assert (result.status, result.unanswered) == ("ok", 0)
+    assert result.system.beta == pytest.approx((10 - least_adhesion) / 8)
+    assert "impossible in 11 % of cases" in result.warnings[0]
+    with pytest.raises(gb.InputError, match="not possible"):
+        study.with_values({"variables.c.mean": -1}).check()

@@ -2,6 +2,7 @@ import json
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -48,6 +49,12 @@ BEAM = {
         ({"analyses.start.target_beta": {"slide": 3}}, "Did you mean 'sliding'?"),
         ({"sweep": {"model.height": [6, -1]}}, "in the sweep, at model.height = -1"),
         ({"sweep": {"model.height": 6}}, "Give a list"),
+        ({"definitions.wall_height": 7}, "no formula reads it"),
+        ({"sweep": {"definitions.H": [5, 7]}}, "no formula reads it"),
+        ({"sweep": {"sweep.seed": [1]}}, "cannot vary itself"),
+        ({"analyses.start.target_pf": {"sliding": 3}}, "target_pf.sliding: 3 is not valid"),
+        ({"design.b1.upper": 1e308}, "design.b1.upper: 1e+308 is not valid"),
+        ({"variables.phi.std": 1e308}, "variables.phi.std: this scatter is too large"),
         ({"format": 2}, "format 2 is not known"),
     ],
 )
@@ -160,3 +167,59 @@ def test_every_example_is_sound_and_survives_the_reports_listing(path):
     assert not any("unused" in warning for warning in study.check())
     listed = toml_text(plain(as_table(study)))
     assert gb.Study(**tomllib.loads(listed)).model_dump() == study.model_dump()
+
+
+def test_entries_may_be_added_beside_others_of_their_series():
+    study = gb.Study(**BEAM, analyses={"form": gb.Form()})
+    added = {"definitions.k2": 9, "limit_states.g2": "r >= k2", "analyses.form2.method": "sorm"}
+    longer = study.with_values(added)
+    assert (list(longer.limit_states), list(longer.analyses)) == (["g", "g2"], ["form", "form2"])
+
+
+@pytest.mark.parametrize("values", [np.linspace(1, 2, 2), np.arange(1, 3), range(1, 3)])
+def test_a_sweep_takes_arrays_and_ranges(values):
+    study = gb.Study(**BEAM, analyses={"mean": gb.Deterministic()}, sweep={"definitions.k": values})
+    results = study.run()
+    assert [case.analyses["mean"].outputs["margin"] for case in results.cases] == [50, 200]
+    assert results.study["sweep"] == {"definitions.k": [1, 2]}
+
+
+def test_the_depths_of_chained_definitions_do_not_add_up():
+    chain = {f"d{i + 1}": "abs(1 + " * 35 + f"d{i}" + ")" * 35 for i in range(48)}
+    study = gb.Study(definitions={"d0": 0} | chain, limit_states={"g": "d48 >= 0"})
+    assert gb.Deterministic().run(study).outputs["d48"] == 35 * 48
+
+
+def test_a_design_range_may_pass_through_a_mean_of_zero():
+    study = gb.Study(
+        variables={"x": gb.Normal(mean="m", cov=0.1)},
+        design={"m": gb.DesignVariable(lower=-10, upper=10, start=5)},
+        limit_states={"g": "x >= 2"},
+    )
+    assert gb.Form(sampling_check=False).run(study).system.beta == pytest.approx(6)
+
+
+def test_a_cov_in_per_cent_is_queried():
+    study = gb.Study(**BEAM).with_values({"variables.r.cov": 15})
+    assert study.check() == ["variables.r: a cov of 15 is 1500 %. Is 0.15 meant?"]
+
+
+def test_an_earlier_runs_tables_do_not_pass_for_this_ones(tmp_path):
+    (tmp_path / "design.csv").write_text("my,own\n")
+    study = gb.Study(definitions={"k": 1}, sweep={"definitions.k": [2]})
+    study.run().write(tmp_path)
+    assert (tmp_path / "sweep.csv").exists()
+    study.replace(sweep={}).run().write(tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("*.csv")) == ["design.csv", "outputs.csv"]
+
+
+def test_an_analysis_may_share_its_name_with_a_table():
+    study = gb.Study(**BEAM, analyses={"design": gb.Form(target_beta=3)})
+    changed = study.with_values({"analyses.design.target_pf": 0.01}).analyses["design"]
+    assert (changed.target_beta, changed.target_pf) == (None, 0.01)
+
+
+def test_a_missing_function_is_refused_under_its_whole_key():
+    with pytest.raises(gb.InputError) as refusal:
+        gb.Study(**BEAM, model={"type": "python", "function": "none.py:f", "outputs": ["y"]})
+    assert refusal.value.key == "model.function"

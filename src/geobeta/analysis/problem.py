@@ -96,7 +96,8 @@ class Problem:
     @property
     def batch_rows(self) -> int:
         """How many points of a cheap model to evaluate at once, to stay in the cache."""
-        return min(_MOST_ROWS, max(64, _NUMBERS_PER_BATCH // max(self.dimension, 1)))
+        columns = max(self.dimension, len(self.space.definitions) // 4, 1)
+        return min(_MOST_ROWS, max(64, _NUMBERS_PER_BATCH // columns))
 
     @property
     def progress(self) -> Progress:

@@ -14,6 +14,7 @@ from geobeta.core.exhibits import Chart, Exhibit, Mark, Series
 from geobeta.core.runs import Profile
 
 MOST_KEPT = 2**16
+_MOST_NUMBERS_KEPT = 2**24
 _MOST_PROFILES = 2_000
 _PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
@@ -65,7 +66,7 @@ class Scatter:
 
     def add(self, response: Response) -> None:
         """Keep a batch, unless enough is kept already."""
-        if self.rows >= MOST_KEPT:
+        if self.rows >= MOST_KEPT or self.rows * len(self._columns) >= _MOST_NUMBERS_KEPT:
             return
         self.rows += response.scope.rows
         self._margins.append(response.margins)

@@ -10,7 +10,11 @@ from geobeta.study.study import Study
 
 def open_study(path: Path, assignments: Sequence[str]) -> Study:
     """The study in a file, with each `PATH=VALUE` applied."""
-    return load(path, dict(map(_assignment, assignments)))
+    values: dict[str, object] = {}
+    for key, value in map(_assignment, assignments):
+        values.pop(key, None)  # so that the last one given is also the last one applied
+        values[key] = value
+    return load(path, values)
 
 
 def _assignment(text: str) -> tuple[str, object]:

@@ -31,8 +31,11 @@ def run_file(
             results = study.run(
                 only=only, out=folder, workers=workers, scheduler=scheduler, progress=progress
             )
-        _print_summary(results)
-        print(f"Report: {results.write(folder)}")
+        try:
+            report = results.write(folder)
+        finally:
+            _print_summary(results)
+        print(f"Report: {report}")
     except KeyboardInterrupt:
         print(
             f"\nStopped. The finished runs of an expensive model are kept in {folder}: "

@@ -7,6 +7,7 @@ from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Drawing, Exhibit, Triangles
 from geobeta.core.formulas import names_in
+from geobeta.core.quantities import Range
 from geobeta.core.runs import Outcome, Run, Runs
 from geobeta.core.scope import Scope
 from geobeta.core.settings import Settings
@@ -65,6 +66,13 @@ class Model(Settings):
 
     def profile_axes(self) -> dict[str, ProfileAxes]:
         """The profiles of a run that ends in values."""
+        return {}
+
+    def tail_ranges(self) -> dict[str, Range]:
+        """Wider ranges, for keys past whose physical limits the model's formulas go on smoothly.
+
+        The mean must be physical, but a run in a variable's tail is answered within these.
+        """
         return {}
 
     def fingerprint(self, reference: Scope) -> str:

@@ -155,7 +155,7 @@ class Scope:
             return self.values[name]
         if name in self.definitions:
             if name not in self._known:
-                self._known[name] = self.value(self.definitions[name])
+                self._known[name] = self._define(self.definitions[name])
             return self._known[name]
         if name in self.fields:
             fix = f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
@@ -164,6 +164,13 @@ class Scope:
             return CONSTANTS[name]
         fix = suggest(name, [*self.values, *self.definitions])
         raise InputError("", f"'{name}' is not defined", fix)
+
+    def _define(self, definition: float | str) -> Value:
+        """Those that it rests on come first, so that the depths of formulas do not add up."""
+        for name in names_in(definition, True) if isinstance(definition, str) else ():
+            if name in self.definitions:
+                self.lookup(name)
+        return self.value(definition)
 
     def read(self, name: str, place: Sequence[Value]) -> Value:
         """A profile at a position, or a field at a point or averaged along a line."""

@@ -91,7 +91,11 @@ def _key_of(detail: ErrorDetails, given: object) -> str:
 def _explain(error: ValidationError, table: type[Settings], given: object) -> InputError:
     """The most telling of pydantic's complaints: an unknown key first, then one of our own."""
     ranks = {"extra_forbidden": 0, "value_error": 1}
-    detail = min(error.errors(), key=lambda detail: ranks.get(detail["type"], 2))
+    details = error.errors()
+    detail = min(details, key=lambda detail: ranks.get(detail["type"], 2))
+    if detail["type"] not in ranks:  # of the kinds that a value may be, the one that it nearly is
+        inside = f"{_key_of(detail, given)}."
+        detail = next((each for each in details if _key_of(each, given).startswith(inside)), detail)
     key, context = _key_of(detail, given), detail.get("ctx", {})
     if isinstance(context.get("error"), InputError):
         inner: InputError = context["error"]
@@ -106,6 +110,7 @@ def _explain(error: ValidationError, table: type[Settings], given: object) -> In
         return InputError(key, f"{shown} is not a choice", suggest(str(detail["input"]), choices))
     wanted = detail["msg"].replace("Input should", "It must").replace("a valid ", "a ")
     wanted = wanted.replace("dictionary", "table").replace("tuple", "list").split(" or instance")[0]
+    wanted = wanted.replace("a integer", "a whole number").split(", unable to")[0].split(", got")[0]
     return InputError(key, f"{shown} is not valid here", f"{wanted}.")
 
 

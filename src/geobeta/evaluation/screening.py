@@ -25,11 +25,13 @@ def impossible_rows(model: Model, scope: Scope) -> tuple[Mask | None, dict[int, 
     """The rows in which a formula leaves its range, or None, and the reason for the first ones."""
     impossible: Mask | None = None
     messages: dict[int, str] = {}
+    wider = model.tail_ranges()
     for key, formula in model.formulas():
-        if scope.varies_in_space(formula) or formula.range.admits(scope.value(formula)).all():
+        allowed = wider.get(key, formula.range)
+        if scope.varies_in_space(formula) or allowed.admits(scope.value(formula)).all():
             continue
         values = scope.column(formula)
-        outside = ~formula.range.admits(values)
+        outside = ~allowed.admits(values)
         impossible = outside if impossible is None else impossible | outside
         for row in np.flatnonzero(outside)[: MOST_MESSAGES - len(messages)].tolist():
             refusal = formula.range.refusal(f"model.{key}", f"{formula} = {values[row]:g}")

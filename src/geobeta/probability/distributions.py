@@ -16,6 +16,7 @@ from geobeta.probability.marginals import Marginal
 from geobeta.site.data import SiteData
 from geobeta.site.summary import Summary, summary_of
 
+_MOST_COV = 1e12
 _Bound = Annotated[float | str, Range(at_least=-math.inf, at_most=math.inf)]
 
 
@@ -147,7 +148,11 @@ class _PositiveDistribution(Distribution):
         if mean <= 0:
             cause = f"{mean:g} is not possible for a {self.distribution} variable"
             raise InputError("mean", cause, "It must be above 0; or choose 'normal'.")
-        return super()._stated_std(mean, scope)
+        std = super()._stated_std(mean, scope)
+        if not std / mean < _MOST_COV:
+            key = "std" if self.cov is None else "cov"
+            raise InputError(key, "this scatter is too large to compute with", "Check its units.")
+        return std
 
 
 class Lognormal(_PositiveDistribution):

@@ -33,7 +33,8 @@ class Section:
     def filename(self, exhibit: Table | Attachment) -> str:
         """The name, safe on any system, of the file that holds an exhibit."""
         name = f"{exhibit.name}.csv" if isinstance(exhibit, Table) else exhibit.filename
-        return re.sub(r"[^\w.-]", "_", f"{self.prefix[:80]}{name}").lstrip(".")
+        prefix = self.prefix.encode()[:120].decode(errors="ignore")
+        return re.sub(r"[^\w.-]", "_", f"{prefix}{name}").lstrip(".")
 
 
 def _picture(exhibit: Chart | Bars | Drawing) -> Markup:

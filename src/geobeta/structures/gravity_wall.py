@@ -8,7 +8,7 @@ from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Drawing, Shape
 from geobeta.core.formulas import Value
 from geobeta.core.model import Model
-from geobeta.core.quantities import FrictionAngle, NonNegative, Positive
+from geobeta.core.quantities import FrictionAngle, NonNegative, Positive, Range
 from geobeta.core.runs import Runs
 from geobeta.core.scope import Scope
 
@@ -63,6 +63,14 @@ class GravityWall(Model):
 
     def units(self) -> dict[str, str]:
         return _UNITS
+
+    def tail_ranges(self) -> dict[str, Range]:
+        angle = Range(above=-90, below=90)
+        return {
+            "base_adhesion": Range(),
+            "base_friction_angle": angle,
+            "wall_friction_angle": angle,
+        }
 
     def check(self, scope: Scope) -> list[str]:
         warnings = super().check(scope)

@@ -14,6 +14,8 @@ from geobeta.study.tables import with_values
 
 MOST_BYTES = 2_000_000
 _MOST_NESTING = 20
+# Reading a dotted key takes a time that grows with the square of its length.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}+"|'[^'\n]{0,99}+')[ \t]*+){99}""")
 
 
 def load(path: str | Path, values: Mapping[str, object] | None = None) -> Study:
@@ -30,6 +32,8 @@ def load(path: str | Path, values: Mapping[str, object] | None = None) -> Study:
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """The tables of a TOML text; an error shows the line at fault."""
     try:
+        if _DEEP_KEY.search(text):
+            raise RecursionError
         table = tomllib.loads(text)
         _check_nesting(table, 0)
     except RecursionError:

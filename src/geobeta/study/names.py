@@ -29,9 +29,10 @@ def check_names(study: "Study") -> None:
     outputs = set(study.model.output_names() if study.model else ()) - set(own)
     for name, statement in study.limit_states.items():
         _check_limit_state(name, statement)
+    known = dict.fromkeys([*own, *sorted(outputs), *CONSTANTS])
     for key, text in _formulas(study):
         try:
-            _check_reads(study, text, [*own, *outputs, *CONSTANTS])
+            _check_reads(study, text, known)
         except InputError as error:
             raise error.under(key) from None
     _check_order(study)
@@ -110,7 +111,7 @@ def _check_limit_state(name: str, statement: str) -> None:
 def _check_reads(study: "Study", text: str, known: Collection[str]) -> None:
     check_formula(text)
     profiles = study.model.profile_axes() if study.model else {}
-    for name in sorted(names_in(text, True).difference(known)):
+    for name in sorted(name for name in names_in(text, True) if name not in known):
         fix = f"Read it with at({name}, position)." if name in profiles else suggest(name, known)
         raise InputError("", f"'{name}' is not defined", fix)
     for call in calls_in(text):
@@ -126,7 +127,7 @@ def _check_reads(study: "Study", text: str, known: Collection[str]) -> None:
 
 def _check_order(study: "Study") -> None:
     needs = {
-        name: names_in(text).intersection(study.definitions)
+        name: {other for other in names_in(text) if other in study.definitions}
         for name, text in study.definitions.items()
         if isinstance(text, str)
     }
@@ -147,10 +148,11 @@ def _check_sources(study: "Study", own: dict[str, str], outputs: set[str]) -> No
     """Distributions are fixed before anything is drawn, and the model's inputs before it runs."""
     scope = Scope(definitions=study.definitions)
     later = outputs | set(study.model.profile_axes() if study.model else ()) - set(own)
+    drawn = {*later, *study.variables, *study.fields}
     for key, text in _formulas(study):
         table, sources = key.split(".")[0], scope.sources(names_in(text))
         if table in ("variables", "fields"):
-            for name in sorted(sources & {*later, *study.variables, *study.fields}):
+            for name in sorted(sources & drawn):
                 fix = "Use only numbers, definitions and design variables here."
                 raise InputError(key, f"it depends on '{name}', which is not known beforehand", fix)
         elif table == "model":
@@ -166,7 +168,11 @@ def _check_sources(study: "Study", own: dict[str, str], outputs: set[str]) -> No
                     f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
                 )
                 raise InputError(key, f"the field '{name}' stands where one number is needed", fix)
-    for name in sorted(study.model.input_names() if study.model else ()):
+    try:
+        inputs = study.model.input_names() if study.model else ()
+    except InputError as error:
+        raise error.under("model") from None
+    for name in sorted(inputs):
         for output in sorted(scope.sources([name]) & later):
             cause = f"its input '{name}' depends on its own output '{output}'"
             raise InputError("model", cause, "Undo that.")

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,13 @@ from geobeta.core.files import read_text, write_atomically
 
 FORMAT = 1
 _MOST_BYTES = 500_000_000
+_SUMMARY_HEADINGS = {
+    "reliability.csv": b"analysis,status,limit_state,",
+    "outputs.csv": b"analysis,status,output,",
+    "design.csv": b"analysis,status,name,",
+    "statistics.csv": b"analysis,status,output,",
+    "sweep.csv": b",analysis,status",
+}
 
 
 class Case(Finding):
@@ -62,8 +69,10 @@ class Results(Finding):
         try:
             folder.mkdir(parents=True, exist_ok=True)
             write_atomically(folder / "results.json", stored + "\n")
-            for name, content in report_files(self).items():
+            files = report_files(self)
+            for name, content in files.items():
                 write_atomically(folder / name, content)
+            _remove_stale_tables(folder, files)
         except OSError as error:
             raise RunError(
                 f"The results cannot be written to {folder} ({error.strerror}). Free some space, "
@@ -85,6 +94,17 @@ class Results(Finding):
         except (json.JSONDecodeError, ValidationError, KeyError, TypeError, RecursionError):
             fix = "Name a results.json that geobeta wrote."
             raise InputError(str(path), "these are not the results of a study", fix) from None
+
+
+def _remove_stale_tables(folder: Path, fresh: Container[str]) -> None:
+    """An earlier run's summary, known by its name and heading, would pass for this run's."""
+    for name, heading in _SUMMARY_HEADINGS.items():
+        if name not in fresh:
+            with suppress(OSError):
+                with (folder / name).open("rb") as file:
+                    start = file.readline(100_000)
+                if heading in start:
+                    (folder / name).unlink()
 
 
 def _finite(value: Any) -> Any:

@@ -20,6 +20,7 @@ from geobeta.core.exhibits import Exhibit
 from geobeta.core.progress import Progress
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.probability.space import Space
+from geobeta.study.cautions import variable_warnings
 from geobeta.study.fields import random_fields
 from geobeta.study.inputs import input_exhibits
 from geobeta.study.names import name_warnings
@@ -73,9 +74,7 @@ def describe_case(values: Mapping[str, Any]) -> str:
 
 
 def _plan_case(values: dict[str, Any], study: Study, only: Sequence[str]) -> PlannedCase:
-    middle = {name: variable.middle for name, variable in study.design.items()}
-    space = Space(study.variables, study.correlation, study.definitions, middle)
-    space.joint(middle)
+    space = _space(study)
     if study.fields:
         space = replace(space, fields=random_fields(study, space.reference))
     case = PlannedCase(values, study, space, _chosen(study, space, only), ())
@@ -84,6 +83,7 @@ def _plan_case(values: dict[str, Any], study: Study, only: Sequence[str]) -> Pla
     for name, variable in study.variables.items():
         warnings += [f"variables.{name}: {warning}" for warning in variable.data_warnings()]
     space.joint(problem.design)
+    warnings += variable_warnings(problem)
     if study.model is not None:
         try:
             warnings += study.model.check(space.mean_scope(problem.design))
@@ -95,6 +95,19 @@ def _plan_case(values: dict[str, Any], study: Study, only: Sequence[str]) -> Pla
         except InputError as error:
             raise error.under(f"analyses.{name}") from None
     return replace(case, warnings=tuple(warnings))
+
+
+def _space(study: Study) -> Space:
+    """The space about the middle of the design's range, or about its start if that has no laws."""
+    middle = {name: variable.middle for name, variable in study.design.items()}
+    space = Space(study.variables, study.correlation, study.definitions, middle)
+    try:
+        space.joint(middle)
+    except InputError:
+        start = {name: variable.initial for name, variable in study.design.items()}
+        space = replace(space, middle=start)
+        space.joint(start)
+    return space
 
 
 def _chosen(study: Study, space: Space, only: Sequence[str]) -> dict[str, Analysis]:

@@ -7,15 +7,19 @@ from difflib import get_close_matches
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from geobeta.core.errors import InputError, suggest
 from geobeta.core.settings import Settings
+from geobeta.core.syntax import NAME
 
 MOST_CASES = 1000
 _TAGS = ("type", "method", "distribution")
 _RIVALS = (("std", "cov"), ("target_beta", "target_pf"), ("samples", "target_cov"))
+_PLAIN_ENTRIES = ("definitions", "limit_states")
 _NAMED_BY_USER = {
     *("definitions", "variables", "fields", "design"),
-    *("limit_states", "observations", "analyses", "layers"),
+    *("limit_states", "observations", "analyses", "model.layers"),
 }
 
 
@@ -24,9 +28,11 @@ def as_table(value: Any) -> Any:
     if isinstance(value, Settings):
         keys = [k for k in type(value).model_fields if k in value.model_fields_set or k in _TAGS]
         value = {key: getattr(value, key) for key in keys if getattr(value, key) is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {key: as_table(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [as_table(item) for item in value]
     return str(value) if isinstance(value, str) else value
 
@@ -34,18 +40,36 @@ def as_table(value: Any) -> Any:
 def with_values(table: Mapping[str, Any], values: Mapping[str, object]) -> dict[str, Any]:
     """A copy of the tables with keys set. Setting `cov` drops `std`, and so for all such pairs."""
     changed: dict[str, Any] = as_table(table)
+    added: dict[str, str] = {}
     for path, value in values.items():
         *parents, last = [a or b for a, b in re.findall(r'"([^"]*)"|([^.]+)', path)] or [""]
         place, name = changed, ""
         for key in parents:
             index = _index(place, key, path, name, may_be_new=last in _TAGS)
             place = place.setdefault(index, {}) if isinstance(place, dict) else place[index]
-            name = key
-        place[_index(place, last, path, name, may_be_new=True)] = as_table(value)
+            name = f"{name}.{key}" if name else key
+        whole_entry = name in _PLAIN_ENTRIES or isinstance(value, Mapping | Settings)
+        place[_index(place, last, path, name, may_be_new=whole_entry)] = as_table(value)
+        if name == "definitions" and last not in table.get(name, ()):
+            added[path] = last
         if isinstance(place, dict) and name not in _NAMED_BY_USER:
             for rival in (key for pair in _RIVALS if last in pair for key in pair if key != last):
                 place.pop(rival, None)
+    for path, name in added.items():
+        if not isinstance(changed["definitions"][name], str) and not _is_read(name, changed):
+            cause = f"there is no '{name}' in [definitions], and no formula reads it"
+            raise InputError(path, cause, suggest(name, table.get("definitions", ())))
     return changed
+
+
+def _is_read(name: str, value: object) -> bool:
+    """Whether a formula names it, or a user's own model might."""
+    if isinstance(value, dict):
+        own = value.get("type") in ("python", "command", "plaxis")
+        return own or _is_read(name, [item for key, item in value.items() if key != "title"])
+    if isinstance(value, list):
+        return any(_is_read(name, item) for item in value)
+    return isinstance(value, str) and name in NAME.findall(value)
 
 
 def _index(place: object, key: str, path: str, parent: str, may_be_new: bool) -> Any:
@@ -57,21 +81,28 @@ def _index(place: object, key: str, path: str, parent: str, may_be_new: bool) ->
     if not isinstance(place, dict):
         raise InputError(path, f"'{parent}' is a value, not a table", "Shorten the path.")
     if parent in _NAMED_BY_USER and key not in place:
-        lowered = [name.lower() for name in place]
-        if not may_be_new or get_close_matches(key.lower(), lowered, cutoff=0.6):
+        others = [name.lower() for name in place if not _same_series(name, key)]
+        if not may_be_new or get_close_matches(key.lower(), others, cutoff=0.6):
             raise InputError(path, f"there is no '{key}' in [{parent}]", suggest(key, place))
     return key
+
+
+def _same_series(first: str, second: str) -> bool:
+    """Whether two names differ only in a number at their ends, as `form` and `form_2` do."""
+    return first.rstrip("_-0123456789") == second.rstrip("_-0123456789")
 
 
 def grids(sweep: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[dict[str, list[Any]]]:
     """Each grid of a sweep, as lists of values by path."""
     tables = [sweep] if isinstance(sweep, Mapping) else sweep
-    return [_flattened(table, "") for table in tables if table]
+    return [_flattened(as_table(table), "") for table in tables if table]
 
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> dict[str, list[Any]]:
     grid: dict[str, list[Any]] = {}
     for key, values in table.items():
+        if (prefix + key).split(".")[0] == "sweep":
+            raise InputError(f"sweep.{key}", "a sweep cannot vary itself", "Leave out 'sweep'.")
         if isinstance(values, Mapping):
             grid |= _flattened(values, f"{prefix}{key}.")
         elif not isinstance(values, list | tuple) or not values:
