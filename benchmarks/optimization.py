@@ -21,10 +21,13 @@ MARGINS = (
 
 
 class Peer:
-    """Symbolic limit states, with Abdo and Rackwitz's search from the means for each design."""
+    """Symbolic limit states, with Abdo and Rackwitz's search from the means for each design.
+
+    Gradients are by differences: with the symbolic ones, the search stops on a division by zero.
+    """
 
     def __init__(self, study: gb.Study) -> None:
-        self.study, self.joint, self.calls = study, joint_law(study), 0
+        self.study, self.joint, self.searches = study, joint_law(study), 0
         inputs = [*input_names(study), "b1", "b2", "b3", "s"]
         self.functions = [
             ot.SymbolicFunction(inputs, ["g"], f"{STATICS} g := {g};") for g in MARGINS
@@ -32,16 +35,20 @@ class Peer:
 
     def beta(self, function: ot.Function, design: np.ndarray) -> float:
         at_design = ot.ParametricFunction(function, [6, 7, 8, 9], design)
+        at_design.setGradient(
+            ot.NonCenteredFiniteDifferenceGradient(1e-6, at_design.getEvaluation())
+        )
         margin = ot.CompositeRandomVector(at_design, ot.RandomVector(self.joint))
         solver = ot.AbdoRackwitz()
         solver.setStartingPoint(self.joint.getMean())
         solver.setCheckStatus(False)
         form = ot.FORM(solver, ot.ThresholdEvent(margin, ot.Less(), 0.0))
         form.run()
+        self.searches += 1
         return form.getResult().getGeneralisedReliabilityIndex()
 
     def optimize(self) -> float:
-        before = sum(function.getCallsNumber() for function in self.functions)
+        self.searches = 0
         found = optimize.minimize(
             lambda d: d[0] * (6 + d[3]) / 2 + 6 * d[1] + 3 * d[2],
             [variable.initial for variable in self.study.design.values()],
@@ -53,7 +60,6 @@ class Peer:
             },
             options={"eps": 1e-4},
         )
-        self.calls = sum(function.getCallsNumber() for function in self.functions) - before
         return found.fun
 
 
@@ -73,7 +79,11 @@ def figures() -> Iterator[Figure]:
     )
     calls = analysis.run(study).model_calls
     yield Figure(
-        "Its model calls", f"{calls:,}", "2,000", calls <= 2000, f"The peer makes {peer.calls:,}."
+        "Its model calls",
+        f"{calls:,}",
+        "2,000",
+        calls <= 2000,
+        f"The peer runs FORM {peer.searches} times.",
     )
 
 

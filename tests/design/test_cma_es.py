@@ -10,7 +10,7 @@ def minimum(cost, slack, lower, upper, seed=0):
     lower, upper = np.array(lower, float), np.array(upper, float)
 
     def place(point):
-        assert ((0 <= point) & (point <= 1)).all()
+        assert ((point >= 0) & (point <= 1)).all()
         return lower + point * (upper - lower)
 
     found = evolve(

@@ -62,7 +62,7 @@ def test_the_example_checks_its_optimum_by_sampling_and_counts_that_apart():
     assert result.system.check.pf == pytest.approx(1.31e-3, rel=0.07)
     assert result.model_calls - result.verification_calls <= 2000
     titles = {exhibit.title for exhibit in result.exhibits}
-    assert {"Design", "Requirements", "The optimiser's path: cost", "The design found"} <= titles
+    assert {"The design and its bounds", "Requirements", "The optimiser's path: cost", "The design found"} <= titles
 
 
 @pytest.mark.parametrize(

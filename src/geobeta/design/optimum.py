@@ -66,7 +66,11 @@ def describe(loop: DoubleLoop, found: Found, assessed: Result, method: str) -> R
     trial, estimates = found.trial, estimates_of(assessed)
     status, faults = _verdict(loop, found, estimates)
     status = status if assessed.status == "ok" else assessed.status
-    doubts = _check_warnings(loop, trial, estimates) if trial.feasible else []
+    doubts = _check_warnings(loop, trial, estimates) if trial.feasible else {}
+    repeats = [f"for '{name}', but FORM" for name in doubts]
+    others = [
+        w for w in relevant_warnings(assessed, loop.targets) if not any(r in w for r in repeats)
+    ]
     details: dict[str, Any] = {"designs_tried": len(loop.path), **_holding(loop, trial)}
     if status == "ok":
         details |= _uncertainty(loop, trial, estimates)
@@ -78,7 +82,7 @@ def describe(loop: DoubleLoop, found: Found, assessed: Result, method: str) -> R
     return assessed.replace(
         status=status,
         summary=f"{summary if trial.assessed else method} {assessed.summary}".strip(),
-        warnings=(*faults, *doubts, *relevant_warnings(assessed, loop.targets)),
+        warnings=(*faults, *doubts.values(), *others),
         design=design,
         cost=trial.cost,
         details=assessed.details | details,
@@ -150,18 +154,18 @@ def _shown_beta(estimate: Reliability, own: float) -> str:
 
 def _check_warnings(
     loop: DoubleLoop, trial: Trial, estimates: Mapping[str, Reliability]
-) -> list[str]:
+) -> dict[str, str]:
     """A warning for each target that the sampling check clearly misses."""
     scatter = loop.scatter(loop.efforts[-1]).max() if _samples(loop) else 0.0
     method, advice = "FORM", "Use reliability = 'monte-carlo' or 'subset' to meet it by sampling."
     if _samples(loop):
         method, advice = "the search's sample", "Draw more samples."
-    warnings = []
+    warnings = {}
     for (name, target), beta in zip(loop.targets.items(), trial.betas, strict=True):
         check = estimates[name].check
         allowed = _CHECK_ALLOWANCE + min(2 * scatter, 0.05)
         if check and check.pf_interval and beta_of(check.pf_interval[0]) < target - allowed:
-            warnings.append(
+            warnings[name] = (
                 f"The sampling check misses the target of β = {target:.4g} for '{name}': it gives "
                 f"β = {check.beta:.3f} (Pf = {check.pf:.3g}) where {method} gives β = {beta:.3f} "
                 f"(Pf = {pf_of(beta):.3g}). {advice}"

@@ -43,7 +43,7 @@ def _design_table(loop: DoubleLoop, trial: Trial, details: Mapping[str, Any]) ->
         caption = "The last columns give the optimum if Pf were at either end of its 95 % interval."
         if None in details["cost_interval"]:
             caption += " At the worse end, no design nearby meets the targets."
-    return Table("Design", columns, rows, caption, "design")
+    return Table("The design and its bounds", columns, rows, caption, "design")
 
 
 def _requirements(
@@ -81,8 +81,9 @@ def _path_charts(loop: DoubleLoop, best: Trial) -> list[Chart]:
 def _beta_and_design_charts(
     loop: DoubleLoop, numbers: list[float], trials: Sequence[Trial], long: bool
 ) -> list[Chart]:
-    least, most = loop.required.min() - _BETA_WINDOW, loop.required.max() + 2 * _BETA_WINDOW
-    betas = np.clip([trial.betas for trial in trials], least, most).T
+    least, most = loop.required.min() - _BETA_WINDOW, loop.required.max() + _BETA_WINDOW
+    betas = np.array([trial.betas for trial in trials]).T
+    betas[(betas < least) | (betas > most)] = np.nan
     places = np.array([loop.pool.to_unit(trial.design) for trial in trials]).T
     free = np.array(loop.pool.names)[loop.pool.free].tolist()
     return [
@@ -90,10 +91,14 @@ def _beta_and_design_charts(
             "The optimiser's path: reliability",
             "design tried",
             "β",
-            [Series(name, numbers, row) for name, row in zip(loop.targets, betas, strict=True)],
+            [
+                Series(name, numbers, row)
+                for name, row in zip(loop.targets, betas, strict=True)
+                if np.isfinite(row).any()
+            ],
             [Mark("target", "y", target) for target in sorted(set(loop.targets.values()))],
             log_x=long,
-            caption=f"β is cut off at {least:.3g} and {most:.3g}.",
+            caption="A β far from its target is left out.",
         ),
         Chart(
             "The optimiser's path: design",
@@ -111,7 +116,7 @@ def _path_table(loop: DoubleLoop) -> Table:
         [*trial.design.tolist(), trial.cost, *_unclipped(trial.betas), _outcome(trial)]
         for trial in loop.path
     ]
-    return Table("Designs tried", columns, rows, name="path")
+    return Table("Designs tried", columns, rows, "∞ stands for a β too far off to matter.", "path")
 
 
 def _unclipped(betas: Array) -> list[float]:

@@ -16,6 +16,8 @@ from geobeta.probability.sampling import latin_hypercube
 Optimizer = Literal["sqp", "cma-es"]
 _UNASSESSED_SLACK = -100.0
 _FIRST_STEP = 0.5
+_MOST_RESTARTS = 6
+_OUT_OF_ITERATIONS = 9
 
 
 @dataclass(frozen=True)
@@ -165,24 +167,39 @@ class Search:
         skipped: int,
         accuracy: float,
     ) -> tuple[Trial, bool]:
-        """Aim one tolerance inside all slacks but the first `skipped`, and allow half of it."""
+        """Aim one tolerance inside all slacks but the first `skipped`, and allow half of it.
+
+        Where β is S-shaped, SLSQP can leap to and fro across the limit. It then starts again
+        from the best design, with a limit on its moves.
+        """
         tolerance = self.task.gauge.tolerance
-        weight = 2 * accuracy / tolerance
+        weight, radius = 2 * accuracy / tolerance, 1.0
         constraint = {
             "type": "ineq",
             "fun": lambda x: weight * (self._slack(x)[skipped:] - tolerance),
             "jac": lambda x: weight * self._slopes(x)[1][skipped:],
         }
-        found = optimize.minimize(
-            objective,
-            start,
-            jac=gradient,
-            method="SLSQP",
-            bounds=[(0, 1)] * len(start),
-            constraints=[constraint] if skipped < len(self.best.slack) else [],
-            options={"ftol": accuracy, "maxiter": 60 if self.task.cheap and self.thorough else 20},
-        )
-        return self._at(found.x), bool(found.success)
+        for _ in range(_MOST_RESTARTS if self.task.cheap else 2):
+            iterates = [start]
+            found = optimize.minimize(
+                objective,
+                start,
+                jac=gradient,
+                method="SLSQP",
+                bounds=np.clip(start[:, None] + [-radius, radius], 0, 1),
+                constraints=[constraint] if skipped < len(self.best.slack) else [],
+                options={"ftol": accuracy, "maxiter": 6 + 3 * len(start)},
+                callback=iterates.append,
+            )
+            held = radius < 1 and np.abs(found.x - start).max() > 0.999 * radius
+            settled = bool(found.success and not held)
+            if settled or (found.status != _OUT_OF_ITERATIONS and not held):
+                break
+            leaps = np.abs(np.diff(iterates[-4:], axis=0)).max(initial=0)
+            converging = leaps < np.abs(found.x - start).max() / 10
+            radius = min(2 * radius, 1.0) if found.success or converging else leaps / 3
+            start = found.x if converging else self.pool.to_unit(self.best.design)
+        return self._at(found.x), settled
 
     def _stationary(self) -> bool:
         """Whether active slacks and bounds alone hold the cost up (Karush, Kuhn and Tucker)."""

@@ -131,7 +131,7 @@ class Task:
         priced = self._price(design)
         limits = priced[1:]
         if np.isfinite(priced).all():
-            betas = np.clip(self.gauge.betas(design) + self.corrections, -FARTHEST, FARTHEST)
+            betas = np.clip(self.gauge.betas(design) + self.corrections, -1e6, 1e6)
             limits = limits * self._constraint_weights(design, priced) + self._allowance
         return Trial(design, float(priced[0]), betas, np.append(betas - self.targets, limits))
 
