@@ -6,8 +6,6 @@ from scipy import special
 import geobeta as gb
 from validation.design_problems import youn_choi
 
-SCATTER = math.hypot(0.5 * math.sqrt(math.log1p(0.5**2)), 0.2)
-
 
 def wall(strength, soil):
     """The deflection grows without bound as the wall nears collapse."""
@@ -15,8 +13,9 @@ def wall(strength, soil):
     return {"deflection": 0.04 / (hold - 0.25)} if hold > 0.36 else {"collapse": True}
 
 
-def least_mean(pf):
-    return 1000 * math.sqrt(1.25) * (0.65 * math.exp(-special.ndtri(pf) * SCATTER)) ** 2
+def least_mean(pf, cov):
+    scatter = math.hypot(math.sqrt(math.log1p(cov**2)) / 2, 0.2)
+    return 1000 * math.sqrt(1 + cov**2) * (0.65 * math.exp(-special.ndtri(pf) * scatter)) ** 2
 
 
 def wall_study(upper=5000, **keys):
@@ -37,17 +36,19 @@ def wall_study(upper=5000, **keys):
 
 
 def test_the_least_mean_strength_comes_from_few_runs_which_a_sweep_reuses():
-    results = wall_study(sweep={"analyses.cheapest.target_pf": [0.1]}).run(workers=1)
+    results = wall_study(
+        sweep={"analyses.cheapest.target_pf": [0.1], "variables.strength.cov": [0.4]}
+    ).run(workers=1)
     first, again = results.analyses["cheapest"], results.cases[0].analyses["cheapest"]
-    for result, pf in ((first, 0.06), (again, 0.1)):
+    for result, pf, cov in ((first, 0.06, 0.5), (again, 0.1, 0.4)):
         assert result.status == "ok"
-        assert result.cost == pytest.approx(least_mean(pf), rel=0.02)
+        assert result.cost == pytest.approx(least_mean(pf, cov), rel=0.02)
         assert result.limit_states["deflection"].pf <= pf
         assert 0 < result.verification_calls <= 40
     learning = [result.model_calls - result.verification_calls for result in (first, again)]
     assert learning[0] < 60 and learning[1] < learning[0] / 2
     least, most = first.details["cost_interval"]
-    assert 0.99 * least < least_mean(0.06) < 1.01 * most < 1.1 * least
+    assert 0.99 * least < least_mean(0.06, 0.5) < 1.01 * most < 1.1 * least
 
 
 def test_an_unreachable_target_ends_infeasible_at_the_bound():

@@ -62,7 +62,12 @@ def test_the_example_checks_its_optimum_by_sampling_and_counts_that_apart():
     assert result.system.check.pf == pytest.approx(1.31e-3, rel=0.07)
     assert result.model_calls - result.verification_calls <= 2000
     titles = {exhibit.title for exhibit in result.exhibits}
-    assert {"The design and its bounds", "Requirements", "The optimiser's path: cost", "The design found"} <= titles
+    assert {
+        "The design and its bounds",
+        "Requirements",
+        "The optimiser's path: cost",
+        "The design found",
+    } <= titles
 
 
 @pytest.mark.parametrize(
@@ -262,6 +267,7 @@ def test_a_later_analysis_works_at_the_optimum_and_the_results_are_strict_json(t
         ({"target_beta": {"gg": 3}}, "Did you mean 'g'"),
         ({"minimize": "aa"}, "minimize: 'aa' is not defined"),
         ({"constraints": ["a + 1"]}, "constraints.0: 'a \\+ 1' is not an inequality"),
+        ({"samples": 1000}, "samples: FORM draws none"),
         ({"reliability": "montecarlo"}, "Did you mean 'monte-carlo'"),
         ({"reliability": "monte-carlo", "samples": 100}, "samples: 100 are too few"),
         ({"reliability": "monte-carlo", "target_beta": 6}, "Use 'subset'"),

@@ -168,3 +168,18 @@ def test_the_front_holds_each_undominated_row_once_and_its_knee_is_free_of_units
     front = table[unbeaten(table)]
     assert sorted(map(tuple, front)) == sorted(undominated)
     assert knee_of(front) == knee_of(front * [1024, 1, 0.125] + 64)
+
+
+def test_an_expensive_model_is_sampled_directly():
+    wrapped = gb.PythonModel(function=lambda a, x: {"margin": a - x}, outputs=["margin"])
+    a, b = gb.DesignVariable(values=[1, 2, 3]), gb.DesignVariable(values=[1])
+    study = two_modes(a, b, model=wrapped, limit_states={"g": "margin >= 0"})
+    result = gb.Pareto(minimize="a", target_cov=0.2).run(study, workers=1)
+    assert [point.system_beta for point in result.front] == pytest.approx([1, 2, 3], abs=0.25)
+    assert result.status == "ok" and result.model_calls < 5000
+
+
+def test_constraints_that_no_design_meets_are_named():
+    result = gb.Pareto(minimize="a", constraints=["a + b >= 10"], target_beta=1).run(two_modes())
+    assert (result.status, result.design) == ("infeasible", {"a": 4.5, "b": 4.5})
+    assert list(result.details["nearest"][0]["misses"]) == ["a + b >= 10"]

@@ -72,9 +72,10 @@ class Strategy:
             fading = 2 / (self.size + 2)
             self.path *= 1 - fading
             self.path += np.sqrt(fading * (2 - fading)) * (self.factor @ draw)
-            self._reshape(np.linalg.solve(self.factor, self.path), 2 / (self.size**2 + 6))
+            direction = np.asarray(np.linalg.solve(self.factor, self.path), float)
+            self._reshape(direction, 2 / (self.size**2 + 6))
         elif len(self.ancestors) == _ANCESTORS and value > self.ancestors[0]:
-            rate = min(0.4 / (self.size**1.6 + 1), 1 / max(2 * draw @ draw - 1, 1e-12))
+            rate = min(0.4 / (self.size**1.6 + 1), 1 / max(2 * float(draw @ draw) - 1, 1e-12))
             self._reshape(draw, -rate)
 
     def _reshape(self, direction: Array, rate: float) -> None:

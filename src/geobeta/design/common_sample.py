@@ -55,7 +55,7 @@ class Failures:
     def pf(self) -> Array:
         """The mean weight of the failures."""
         failed, held = self.weights / self.count
-        return np.where(failed <= held, failed, 1 - held)
+        return np.asarray(np.where(failed <= held, failed, 1 - held))
 
     @property
     def cov(self) -> Array:

@@ -11,32 +11,12 @@ from geobeta.analysis.estimates import from_cov
 from geobeta.analysis.first_order import UNKNOWN
 from geobeta.analysis.result import FrontPoint, Result, Status
 from geobeta.analysis.targets import beta_of
-from geobeta.design.front import knee_of, objectives_of
+from geobeta.design.front import knee_of, nearest, objectives_of
 from geobeta.design.front_exhibits import front_exhibits, nearest_table
 from geobeta.design.optimum import estimates_of, relevant_warnings, shown, with_estimates
 from geobeta.design.rating import Rater, Rating
 
-_NEAREST = 5
-_MOST_REFINED = 30
 _NOTABLE = 0.1
-
-
-def nearest(rater: Rater) -> list[Rating]:
-    """The designs that miss least, and of equals the cheapest."""
-
-    def order(rating: Rating) -> tuple[float, float]:
-        return rater.violation(rating), float(rating.costs[0])
-
-    def ranked() -> list[Rating]:
-        return sorted(rater.ratings.values(), key=order)[:_NEAREST]
-
-    while unsure := [each for each in ranked() if each.allowed and not each.precise]:
-        for rating in unsure:
-            rater.precise(rating)
-        if sum(each.precise for each in rater.ratings.values()) >= _MOST_REFINED:
-            sure = [each for each in rater.ratings.values() if each.precise]
-            return sorted(sure, key=order)[:_NEAREST]
-    return ranked()
 
 
 def choose(rater: Rater, front: Sequence[Rating]) -> Rating:
@@ -167,7 +147,7 @@ def _infeasible(rater: Rater, assessed: Result, method: str) -> Result:
     )
     warning = f"No feasible design was found. The nearest one misses {misses}."
     return assessed.replace(
-        status="infeasible",
+        status="infeasible" if assessed.status == "ok" else assessed.status,
         summary=f"{method} None is feasible; the figures are those of the nearest.",
         warnings=(f"{warning} Widen the pool, or ease what it misses.", *assessed.warnings),
         details=assessed.details | {"nearest": listed},
@@ -179,7 +159,7 @@ def _misses(rater: Rater, rating: Rating) -> dict[str, str]:
     """What a design misses, by the name of the limit state or the constraint's text."""
     if rating.obstacle:
         return {"obstacle": f"everything, as it cannot be built ({rating.obstacle})"}
-    short = np.flatnonzero(rater.shortfalls(rating) * np.isfinite(rater.required)).tolist()
+    short = np.flatnonzero(rating.betas < rater.required).tolist()
     missed = {
         rater.names[
             i

@@ -13,10 +13,13 @@ from geobeta.analysis.learning.stopping import Standing
 from geobeta.analysis.learning.trainer import Design
 from geobeta.analysis.learning.verdict import Verdict
 from geobeta.analysis.problem import Problem, Response
+from geobeta.analysis.result import Result
 from geobeta.analysis.targets import SYSTEM, pf_of
 from geobeta.core.arrays import Array
 from geobeta.core.scope import Scope
 from geobeta.design.costing import Costing
+
+_NOTICEABLE, _TOLERABLE = 1e-3, 0.01
 
 
 class DesignLearner(Learner):
@@ -37,6 +40,7 @@ class DesignLearner(Learner):
             if (betas := [targets[key] for key in (name, SYSTEM) if key in targets])
         }
         self._targets = {} if SYSTEM in targets else self._depths
+        self._costing = costing
         self._checks: list[Batch] = []
 
     @property
@@ -82,6 +86,27 @@ class DesignLearner(Learner):
         if self._checks:
             self.adopt(self._checks, self.truth.tally.verification_calls)
         return self.settle(design, None if everywhere else self._targets)
+
+    def priced(self, result: Result, learnt: Costing) -> tuple[Result, float | None]:
+        """Hold a learnt cost and constraints against the model itself; also give its cost."""
+        if not learnt.runs_model or self.truth.obstacle(result.design):
+            return result, result.cost
+        true, guessed = self._costing(result.design), learnt(result.design)
+        variables = self.truth.design_variables.items()
+        ends = [learnt({name: each.bounds[end] for name, each in variables}) for end in (0, 1)]
+        sizes = np.fmax.reduce(np.abs([guessed, *ends]))
+        sizes[0] = max(abs(guessed[0]), _TOLERABLE * sizes[0])
+        errors = np.append(abs(true[0] - guessed[0]), -true[1:]) / np.maximum(sizes, 1e-300)
+        errors[1:][guessed[1:] < -_NOTICEABLE * sizes[1:]] = 0
+        texts = [f"The surrogate put the cost at {guessed[0]:.5g}, the model at {true[0]:.5g}."]
+        texts += [
+            f"On the model itself, the design misses the constraint '{text}' by {-margin:.3g}."
+            for text, margin in zip(learnt.constraints, true[1:], strict=True)
+        ]
+        faults = [text for text, off in zip(texts, errors, strict=True) if not off <= _NOTICEABLE]
+        sound = result.status != "ok" or (errors <= _TOLERABLE).all()
+        status = result.status if sound else "not-converged"
+        return result.replace(status=status, warnings=(*faults, *result.warnings)), float(true[0])
 
     def check(self, points: Array, design: Design = None) -> list[Batch]:
         batches = super().check(points, design)

@@ -11,6 +11,7 @@ _HOPE = 2.5
 _BETA_WORTH_PAYING_FOR = 0.002
 _MOST_LISTED = 150
 _MOST_SPREADS = 3
+_NEAREST, _MOST_REFINED = 5, 30
 
 
 def unbeaten(objectives: Array) -> Indices:
@@ -79,13 +80,33 @@ def precise_front(rater: Rater, count: int) -> list[Rating]:
             wanted = count if not front else 1
             _refine(rater, [rough[row] for row in spread(objectives_of(rater, rough), wanted)])
         front = sure_front(rater)
-    return front
+    if not front:
+        nearest(rater)
+    return sure_front(rater)
 
 
 def sure_front(rater: Rater) -> list[Rating]:
     """The front among the designs that have been rated precisely."""
     sure = [each for each in rater.ratings.values() if each.precise and rater.feasible(each)]
     return [sure[row] for row in unbeaten(objectives_of(rater, sure))]
+
+
+def nearest(rater: Rater) -> list[Rating]:
+    """The designs that miss least, and of equals the cheapest."""
+
+    def order(rating: Rating) -> tuple[float, float]:
+        return rater.violation(rating), float(rating.costs[0])
+
+    def ranked() -> list[Rating]:
+        return sorted(rater.ratings.values(), key=order)[:_NEAREST]
+
+    while unsure := [each for each in ranked() if each.allowed and not each.precise]:
+        for rating in unsure:
+            rater.precise(rating)
+        if sum(each.precise for each in rater.ratings.values()) >= _MOST_REFINED:
+            sure = [each for each in rater.ratings.values() if each.precise]
+            return sorted(sure, key=order)[:_NEAREST]
+    return ranked()
 
 
 def _refine(rater: Rater, ratings: Sequence[Rating]) -> None:

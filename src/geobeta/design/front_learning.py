@@ -10,7 +10,14 @@ from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Result
 from geobeta.design import compromise
 from geobeta.design.design_learner import DesignLearner
-from geobeta.design.front import objectives_of, precise_front, rough_front, spread, sure_front
+from geobeta.design.front import (
+    nearest,
+    objectives_of,
+    precise_front,
+    rough_front,
+    spread,
+    sure_front,
+)
 from geobeta.design.pool import Pool
 
 if TYPE_CHECKING:
@@ -53,7 +60,7 @@ def _learn_along_front(
         stations = (
             [front[row] for row in spread(objectives_of(rater, front), _STATIONS)]
             if front
-            else [each for each in compromise.nearest(rater) if not each.obstacle]
+            else [each for each in nearest(rater) if not each.obstacle]
         )
         for station in stations:
             design = rater.pool.named(station.design)
@@ -96,4 +103,5 @@ def _verified_front(
                 warning = "The surrogate was verified at another design than the one chosen."
                 verdict = replace(verdict, converged=False, warnings=(*verdict.warnings, warning))
             break
-    return analysis.conclude(rater, front, verdict.apply(compromise.assess(rater, chosen)))
+    assessed = verdict.apply(compromise.assess(rater, chosen))
+    return learner.priced(analysis.conclude(rater, front, assessed), rater.costing)[0]

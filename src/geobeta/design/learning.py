@@ -39,8 +39,8 @@ class _Procedure:
     def __init__(self, analysis: "Optimize", problem: Problem) -> None:
         assert analysis.surrogate is not None
         self.analysis, self.targets = analysis, analysis.targets(problem)
-        self.costing, self.pool = analysis.costing(problem), Pool.of(problem.design_variables)
-        self.learner = DesignLearner(self.costing, analysis.surrogate, self.targets)
+        self.pool = Pool.of(problem.design_variables)
+        self.learner = DesignLearner(analysis.costing(problem), analysis.surrogate, self.targets)
         self.seed = problem.seed.spawn(1)[0]
 
     def run(self) -> Result:
@@ -63,7 +63,8 @@ class _Procedure:
             warning = "The surrogate was verified at a design some way from the one found."
             verdict = replace(verdict, converged=False, warnings=(*verdict.warnings, warning))
         assessed = self.analysis.assess(loop, found, verdict.apply)
-        return self._priced(self.analysis.conclude(loop, found, assessed), found.trial)
+        result, cost = learner.priced(self.analysis.conclude(loop, found, assessed), loop.costing)
+        return result.replace(cost=cost)
 
     def _learn(self, design: Array) -> Array:
         """Add runs at the optimum, and wherever a cheaper one is plausible, until neither helps."""
@@ -111,23 +112,3 @@ class _Procedure:
                 ]
             )
         return loop, self.analysis.search(loop, start)
-
-    def _priced(self, result: Result, trial: Trial) -> Result:
-        """The result with its cost from the model itself, where the surrogate had to learn that."""
-        if not self.costing.runs_model or trial.obstacle:
-            return result
-        cost, *margins = self.costing(result.design).tolist()
-        faults = [
-            f"On the model itself, the design misses the constraint '{text}' by {-margin:.3g}."
-            for text, margin in zip(self.costing.constraints, margins, strict=True)
-            if not margin >= 0
-        ]
-        off = not abs(cost - trial.cost) <= 0.01 * abs(cost)
-        faults += [
-            f"The surrogate put the cost at {trial.cost:.5g}, the model at {cost:.5g}."
-        ] * off
-        return result.replace(
-            cost=cost,
-            status="not-converged" if off and result.status == "ok" else result.status,
-            warnings=(*faults, *result.warnings),
-        )

@@ -56,6 +56,9 @@ class Optimize(ReliabilityAnalysis):
             raise InputError("target_beta", "this is required but missing", fix)
         if self.samples is not None and self.target_cov is not None:
             raise InputError("target_cov", "samples is given as well", "Keep one of them.")
+        if self.reliability == "form" and (self.samples or self.target_cov):
+            fix = "Remove it, or set reliability = 'monte-carlo' or 'subset'."
+            raise InputError("samples" if self.samples else "target_cov", "FORM draws none", fix)
         return self
 
     @property

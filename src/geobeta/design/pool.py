@@ -109,4 +109,4 @@ class Pool:
         """
         span = self.upper - self.lower
         size = share * np.clip(4 * np.abs(design), 0.02 * span, span)
-        return np.where(design + size <= self.upper, size, -size)
+        return np.asarray(np.where(design + size <= self.upper, size, -size))

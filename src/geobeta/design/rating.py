@@ -147,7 +147,7 @@ class Rater:
     def shortfalls(self, rating: Rating, hope: float = 0.0) -> Array:
         """By how much each β misses its target, if it were `hope` standard errors higher."""
         hoped = np.clip(rating.betas + hope * rating.errors, -50, 50)
-        return np.maximum(self.required - np.nan_to_num(hoped, nan=-50), 0)
+        return np.asarray(np.maximum(self.required - np.nan_to_num(hoped, nan=-50), 0))
 
     def feasible(self, rating: Rating, hope: float = 0.0) -> bool:
         """Whether a design is allowed and meets every target."""
@@ -181,7 +181,7 @@ class Rater:
         rating = Rating(design, costs, priced[1:], unknown, unknown)
         if np.isnan(costs).any() or np.isnan(priced).any():
             return replace(rating, obstacle="its cost or a constraint has no value")
-        if not rating.allowed:
+        if not rating.allowed and named != self.problem.design:
             return rating
         if aims.multinormal or aims.scatter:
             rating = self.with_moments(rating)
