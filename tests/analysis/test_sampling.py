@@ -156,3 +156,33 @@ def test_importance_sampling_makes_up_no_beta_where_everything_fails():
     found = gb.ImportanceSampling().run(certain).system
     assert (found.pf, found.beta) == (1, -float("inf"))
     assert 0.99 < found.pf_interval[0] < 0.9999
+
+
+def test_no_precision_is_sought_for_a_negligible_limit_state():
+    variables = dict.fromkeys("xy", gb.Normal(mean=0, std=1))
+    both = gb.Study(variables=variables, limit_states={"near": "x <= 2", "far": "y <= 7.5"})
+    result = gb.Subset().run(both)
+    assert (result.status, result.model_calls < 200_000) == ("ok", True)
+    assert result.limit_states["far"].pf == pytest.approx(3.19e-14, rel=0.7, abs=0)
+
+
+@pytest.mark.parametrize("method", [gb.Auto, gb.MonteCarlo, gb.Subset, gb.ImportanceSampling])
+def test_a_limit_state_that_never_has_a_value_is_not_ok(method):
+    variables = {"r": gb.Normal(mean=150, std=20)}
+    result = method().run(gb.Study(variables=variables, limit_states={"g": "sqrt(-r) >= 1"}))
+    assert result.status == "not-converged"
+    assert not any("e+02" in warning for warning in result.warnings)
+
+
+def test_a_fixed_sample_without_limit_states_gives_the_scatter_of_the_outputs(tmp_path):
+    study = gb.Study(
+        variables={"r": gb.Normal(mean=150, std=20)},
+        definitions={"twice": "2 * r"},
+        analyses={"spread": gb.MonteCarlo(samples=20_000)},
+    )
+    results = study.run()
+    twice = results.analyses["spread"].statistics["twice"]
+    assert (twice.mean, twice.std) == pytest.approx((300, 40), abs=1)
+    assert "Scatter of the outputs" in results.write(tmp_path).read_text("utf-8")
+    with pytest.raises(gb.InputError, match="needs a limit state"):
+        gb.MonteCarlo().run(study)

@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 import geobeta as gb
+from geobeta.core.scope import Scope
 from geobeta.probability.multinormal import union_probability
 from geobeta.probability.sampling import sampler
 from geobeta.probability.space import Space
@@ -62,3 +63,14 @@ def test_the_union_of_equally_correlated_modes_matches_its_integral(beta, rho):
     exact = np.trapezoid(stats.norm.pdf(common) * -np.expm1(4 * holds), common)
     matrix = np.full((4, 4), rho) + (1 - rho) * np.eye(4)
     assert union_probability(np.full(4, beta), matrix) == pytest.approx(exact, rel=5e-3)
+
+
+def test_pearson_is_matched_for_a_law_with_a_gap():
+    """Two tight clusters are the sign of a score, whose correlation with another is ρ·√(2/π)."""
+    laws = {
+        "two": gb.Kde(data=[-1, 1], bandwidth=1e-3).marginal(Scope()),
+        "one": gb.Normal(mean=0, std=1).marginal(Scope()),
+    }
+    for pair in (("two", "one", 0.6), ("one", "two", 0.6)):
+        matrix = gb.Correlation(pairs=[pair]).normal_matrix(laws)
+        assert matrix[0, 1] == pytest.approx(0.6 * np.sqrt(np.pi / 2), abs=5e-3)

@@ -110,3 +110,8 @@ def test_the_performance_level_follows_the_worse_of_estimate_and_check():
     found = gb.Reliability(pf=1e-3, beta=3.09, check=gb.Reliability(pf=0.02, beta=2.05))
     assert performance_level(found) == "poor"
     assert verdict(gb.Result(status="not-converged", system=found), {}).tone == "bad"
+
+
+def test_the_verdict_says_how_much_of_pf_is_unanswered_runs():
+    study = gb.Study(variables={"c": gb.Normal(mean=0, std=1)}, limit_states={"g": "sqrt(c) >= 0"})
+    assert "Unanswered runs make up 100 %" in verdict(gb.MonteCarlo().run(study), {}).text

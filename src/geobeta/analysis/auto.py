@@ -6,7 +6,7 @@ from typing import Literal
 
 from geobeta.analysis.base import SurrogateName
 from geobeta.analysis.design_point import DesignPoint
-from geobeta.analysis.estimates import cov_of, imprecision_warning
+from geobeta.analysis.estimates import cov_of, imprecision_warning, worth_refining
 from geobeta.analysis.failure_regions import design_points
 from geobeta.analysis.importance_sampling import Mixture, WeightedSample
 from geobeta.analysis.monte_carlo import Simulation
@@ -95,7 +95,9 @@ def _estimate_rare(whole: Problem, names: list[str], target_cov: float) -> _Rout
         sample = WeightedSample(whole.narrowed(found), mixture)
         sample.refine(target_cov, min(10**6, _MOST_NUMBERS // 10 // problem.dimension))
         weighted = sample.estimates()
-        if all(_stands(weighted[name], pilot[name], target_cov) for name in weighted):
+        if all(
+            _stands(weighted[name], pilot[name], target_cov) for name in worth_refining(weighted)
+        ):
             reason = (
                 f"There, importance sampling drew {sample.samples:,} samples around the design "
                 "points, after subset simulation had looked for other ways to fail."

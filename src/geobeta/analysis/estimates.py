@@ -11,6 +11,7 @@ from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.core.arrays import Array
 
 _Z95 = 1.959964
+_NEGLIGIBLE_PF = 1e-12
 
 
 def with_system(margins: Array) -> Array:
@@ -56,6 +57,12 @@ def from_bound(upper: float) -> Reliability:
 def cov_of(estimate: Reliability) -> float:
     """The coefficient of variation of a sampled estimate."""
     return float(estimate.details["cov"])
+
+
+def worth_refining(estimates: Mapping[str, Reliability]) -> list[str]:
+    """The names but those whose Pf bears on no design, and adds nothing to the system's."""
+    least = min(_NEGLIGIBLE_PF, estimates[SYSTEM].pf / 1000)
+    return [name for name, found in estimates.items() if not 0 < found.pf < least]
 
 
 def unseen_warnings(estimates: Mapping[str, Reliability]) -> list[str]:

@@ -15,6 +15,7 @@ from geobeta.analysis.estimates import (
     from_cov,
     imprecision_warning,
     with_system,
+    worth_refining,
 )
 from geobeta.analysis.failure_regions import design_points, probed_design_points, search_from_origin
 from geobeta.analysis.problem import Problem
@@ -105,7 +106,7 @@ class WeightedSample:
         while self.samples < most:
             self._add(min(self._batch, most - self.samples))
             found = self.estimates()
-            worst = max(cov_of(each) for each in found.values())
+            worst = max(cov_of(found[name]) for name in worth_refining(found))
             worst = worst if self.samples < most / 4 else cov_of(found[SYSTEM])
             if worst <= target_cov and self.samples >= 2 * self._batch:
                 break

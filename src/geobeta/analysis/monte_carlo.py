@@ -4,17 +4,27 @@ from typing import Literal
 
 import numpy as np
 
+from geobeta.analysis.base import require_scatter
 from geobeta.analysis.estimates import from_counts, imprecision_warning, with_system
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.sampled import SamplingAnalysis, convergence_chart, sampled_result
-from geobeta.analysis.scatter import Scatter
+from geobeta.analysis.scatter import MOST_KEPT, Scatter
 from geobeta.analysis.targets import SYSTEM
 from geobeta.core.arrays import Array
 from geobeta.probability.sampling import Sampling, sampler
 
 _EXPENSIVE_BATCH = 200
 _MOST_CHEAP, _MOST_EXPENSIVE = 10**8, 10**4
+
+
+def _fixed_batch(problem: Problem) -> int:
+    """How many points to draw at once when their total is known."""
+    return (
+        problem.batch_rows
+        if problem.cheap
+        else min(max(problem.batch_rows, _EXPENSIVE_BATCH), 5 * _EXPENSIVE_BATCH)
+    )
 
 
 class Simulation:
@@ -32,7 +42,7 @@ class Simulation:
     def extend_to(self, samples: int) -> None:
         """Sample until there are this many."""
         self.problem.progress.expect(samples - self.samples)
-        batch = max(self._batch, min(self.problem.batch_rows, 5 * _EXPENSIVE_BATCH))
+        batch = _fixed_batch(self.problem)
         while self.samples < samples:
             self._add(min(batch, samples - self.samples))
 
@@ -89,10 +99,30 @@ class MonteCarlo(SamplingAnalysis):
     sampling: Sampling = "random"
     """How the points are spread."""
 
+    def check(self, problem: Problem) -> None:
+        """A fixed sample needs no limit state: it then gives the scatter of the outputs."""
+        if problem.limit_states or self.surrogate or not self.samples or self.targets(problem):
+            super().check(problem)
+        require_scatter(problem)
+
     def expected_calls(self, problem: Problem) -> int | None:
         return self.samples
 
+    def _scatter_alone(self, problem: Problem) -> Result:
+        scatter, wanted = Scatter(problem), self.samples or 0
+        draw = sampler(self.sampling, problem.dimension, problem.rng())
+        problem.progress.expect(min(wanted, MOST_KEPT))
+        while scatter.rows < wanted and not scatter.full:
+            scatter.add(problem.respond(draw(min(_fixed_batch(problem), wanted - scatter.rows))))
+        return Result(
+            summary=f"The scatter of the outputs in {scatter.rows:,} {self.sampling} samples.",
+            statistics=scatter.statistics(),
+            exhibits=tuple(scatter.exhibits()),
+        )
+
     def solve(self, problem: Problem) -> Result:
+        if not problem.limit_states:
+            return self._scatter_alone(problem)
         simulation, shortfalls = Simulation(problem, self.sampling), []
         if self.precision is None:
             simulation.extend_to(self.samples or 0)

@@ -48,6 +48,14 @@ def sampled_result(
     exhibits: Sequence[Exhibit],
 ) -> Result:
     """The result for estimates by limit state and `system`; any shortfall makes it unconverged."""
+    shortfalls = [
+        *(
+            f"Nearly every run left '{name}' unanswered, so nothing is known of its Pf."
+            for name, found in estimates.items()
+            if name != SYSTEM and found.pf * found.details.get("unanswered_share", 0) > 0.95
+        ),
+        *shortfalls,
+    ]
     return Result(
         status="not-converged" if shortfalls else "ok",
         summary=summary,

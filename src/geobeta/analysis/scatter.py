@@ -64,9 +64,14 @@ class Scatter:
         self._margins: list[Array] = []
         self._profiles: dict[str, list[Profile]] = {}
 
+    @property
+    def full(self) -> bool:
+        """Whether further batches are passed over."""
+        return self.rows >= MOST_KEPT or self.rows * len(self._columns) >= _MOST_NUMBERS_KEPT
+
     def add(self, response: Response) -> None:
         """Keep a batch, unless enough is kept already."""
-        if self.rows >= MOST_KEPT or self.rows * len(self._columns) >= _MOST_NUMBERS_KEPT:
+        if self.full:
             return
         self.rows += response.scope.rows
         self._margins.append(response.margins)

@@ -13,6 +13,7 @@ from geobeta.analysis.estimates import (
     from_cov,
     imprecision_warning,
     with_system,
+    worth_refining,
 )
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Reliability, Result
@@ -62,7 +63,9 @@ class SubsetRuns:
         if not self.samples:
             self.extend(min(first, most))
         while self.samples < most:
-            worst = max((cov_of(each) for each in self.estimates().values() if each.pf), default=0)
+            found = self.estimates()
+            wanted_names = [name for name in worth_refining(found) if found[name].pf]
+            worst = max((cov_of(found[name]) for name in wanted_names), default=0)
             if worst <= target_cov:
                 break
             wanted = int(self.samples * min(1.1 * (worst / target_cov) ** 2 - 1, 20))

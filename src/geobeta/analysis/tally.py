@@ -48,7 +48,7 @@ class Tally:
             reason = reason if len(reason) <= 300 else f"{reason[:150]} ... {reason[-150:]}"
             found.append(
                 f"{self.unanswered:,} of {self.calls:,} runs "
-                f"({100 * self.unanswered / self.calls:.2g} %) were unanswered. None is taken as "
+                f"({100 * self.unanswered / self.calls:.3g} %) were unanswered. None is taken as "
                 f"safe. The first: {reason}"
             )
         return found

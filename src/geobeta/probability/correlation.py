@@ -69,10 +69,10 @@ def pearson(first: Marginal, second: Marginal, between_scores: float) -> float:
     if isinstance(first, LognormalLaw) and isinstance(second, LognormalLaw):
         spreads = math.expm1(first.log_std**2) * math.expm1(second.log_std**2)
         return math.expm1(between_scores * first.log_std * second.log_std) / math.sqrt(spreads)
-    scores, weights = normal_quadrature(81)
-    partner = between_scores * scores[:, None] + math.sqrt(1 - between_scores**2) * scores
+    (scores, weights), (inner, inner_weights) = normal_quadrature(801), normal_quadrature(61)
+    partner = between_scores * scores[:, None] + math.sqrt(1 - between_scores**2) * inner
     table, _ = normal_quadrature(8001)
-    expected = np.interp(partner, table, second.from_normal(table)) @ weights
+    expected = np.interp(partner, table, second.from_normal(table)) @ inner_weights
     own, other = first.from_normal(scores), second.from_normal(scores)
     own, other = own - weights @ own, other - weights @ other
     covariance = weights @ (own * (expected - weights @ expected))

@@ -163,6 +163,8 @@ def _risk(result: Result) -> str:
         return f"No failure was seen: Pf {pf_text(system)} (β {beta_text(system)})."
     odds = f", about 1 in {float(f'{1 / system.pf:.2g}'):,.0f}" if 1e-9 < system.pf < 0.3 else ""
     text = f"The probability of failure is {pf_text(system)}{odds} (β = {beta_text(system)})."
+    if (share := system.details.get("unanswered_share", 0)) >= 0.01:
+        text += f" Unanswered runs make up {100 * share:.0f} % of that."
     if len(result.limit_states) > 1:
         name = max(result.limit_states, key=lambda name: max(0, result.limit_states[name].pf))
         sampled += f" The likeliest failure is {name}."
