@@ -79,7 +79,9 @@ class Assembly:
     def weight_forces(self, weights: Array, unit_weight: Array) -> Array:
         """The nodal forces of a unit weight at each stress point."""
         shares = (weights * unit_weight).reshape(-1, POINTS) @ SHAPES
-        return np.bincount(2 * self.mesh.elements.ravel() + 1, shares.ravel(), self.size)
+        return np.bincount(2 * self.mesh.elements.ravel() + 1, shares.ravel(), self.size).astype(
+            float
+        )
 
     def pressure_forces(self, sides: Indices, pressure: Array) -> Array:
         """The nodal forces of a pressure at the three nodes of each of some sides."""

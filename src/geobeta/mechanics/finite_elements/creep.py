@@ -6,6 +6,8 @@ elastic force of each step's movement. Such a step always has a solution if it i
 and a series of them is a motion that the body could make. It comes to rest, or it runs away.
 """
 
+import numpy as np
+
 from geobeta.core.arrays import Array
 from geobeta.mechanics.finite_elements.body import Body
 from geobeta.mechanics.finite_elements.newton import Search
@@ -19,7 +21,7 @@ class Creep:
 
     def __init__(self, body: Body, viscosity: float) -> None:
         self.body, self.viscosity = body, viscosity
-        self.movement: Array | None = None
+        self.movement = np.zeros(body.assembly.size)
         self.lengthening = 1.0
 
     def step(self, load: Array, tolerance: float, guess: Array | None) -> bool:

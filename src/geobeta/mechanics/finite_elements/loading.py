@@ -81,8 +81,7 @@ class Loading:
             if error <= loosest and stalled:
                 return
             kept = error / errors[-2]
-            going_on = creep.movement is not None and kept > 0.5
-            guess = creep.movement * min(kept * creep.lengthening, 2) if going_on else None
+            guess = creep.movement * min(kept * creep.lengthening, 2) if kept > 0.5 else None
         raise NoEquilibrium(
             f"no equilibrium was found, and no collapse: the ground had moved {travels[-1]:.2g} m."
         )

@@ -70,7 +70,9 @@ class _Reduction:
         original, body, factor = self.original, self.body, math.exp(log_factor)
         body.soil = original.soil.reduced(factor, original.condition.soil)
         body.interfaces = original.interfaces.reduced(factor)
-        return np.asarray((self.load - body.respond(self._still)) * body.free)
+        if (resistance := body.respond(self._still)) is None:
+            raise NoEquilibrium(f"no stress was found for the strength at F = {factor:.3g}.")
+        return np.asarray((self.load - resistance) * body.free)
 
     def advance(self) -> None:
         """Take one step of creep, and correct the factor."""

@@ -135,7 +135,7 @@ def _crossings(pieces: Array) -> Array:
     offset = pieces[second, 0] - pieces[first, 0]
     on_first, on_second = cross(offset, along[second]) / turn, cross(offset, along[first]) / turn
     meet = (on_first > 0) & (on_first < 1) & (on_second > 0) & (on_second < 1)
-    return np.asarray(pieces[first, 0] + on_first[:, None] * along[first])[meet]
+    return np.asarray((pieces[first, 0] + on_first[:, None] * along[first])[meet])
 
 
 def _distinct(points: Array, tolerance: float) -> Array:

@@ -4,7 +4,8 @@ A front of k pivots and r further rows holds two panels of k by (k + r): the row
 columns of L. What it leaves for its parent, r by r, waits on a stack.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba import njit
@@ -13,6 +14,12 @@ from numpy.typing import NDArray
 from geobeta.core.arrays import Array, Indices
 
 Offsets = NDArray[np.uint32]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _compiled(**options: object) -> Callable[[_Function], _Function]:
+    decorator: Callable[[_Function], _Function] = njit(cache=True, **options)
+    return decorator
 
 
 class Fronts(NamedTuple):
@@ -32,7 +39,7 @@ class Fronts(NamedTuple):
     children: Indices
 
 
-@njit(cache=True)
+@_compiled()
 def elimination_tree(starts: Indices, columns: Indices) -> tuple[Indices, Indices]:
     """The parent of each column of the factor (-1 at a root), and its entries below the pivot."""
     size = len(starts) - 1
@@ -51,7 +58,7 @@ def elimination_tree(starts: Indices, columns: Indices) -> tuple[Indices, Indice
     return parent, below
 
 
-@njit(cache=True, inline="always")
+@_compiled(inline="always")
 def _blocks(fronts: Fronts, front: int, factors: Array) -> tuple[Array, Array, Array]:
     """A front's square of pivots, the rest of its rows of U, and the rest of its columns of L."""
     pivots = fronts.first[front + 1] - fronts.first[front]
@@ -66,7 +73,7 @@ def _blocks(fronts: Fronts, front: int, factors: Array) -> tuple[Array, Array, A
     )
 
 
-@njit(cache=True, inline="always")
+@_compiled(inline="always")
 def _update(fronts: Fronts, front: int, stack: Array) -> tuple[Array, Offsets]:
     """What a front takes from its parent's entries, and where."""
     places = fronts.in_parent[fronts.row_start[front] : fronts.row_start[front + 1]]
@@ -74,7 +81,7 @@ def _update(fronts: Fronts, front: int, stack: Array) -> tuple[Array, Offsets]:
     return stack[start : start + size * size].reshape(size, size), places
 
 
-@njit(cache=True)
+@_compiled()
 def _update_panels(
     square: Array, upper: Array, lower: Array, update: Array, places: Offsets
 ) -> None:
@@ -92,7 +99,7 @@ def _update_panels(
             lower[pivot, place] -= update[column, row]
 
 
-@njit(cache=True)
+@_compiled()
 def _pass_on(target: Array, pivots: int, update: Array, places: Offsets) -> None:
     size = np.uint64(len(places))
     split = np.uint64(0)
@@ -104,7 +111,7 @@ def _pass_on(target: Array, pivots: int, update: Array, places: Offsets) -> None
             target[target_row, np.uint32(places[column] - pivots)] += update[row, column]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@_compiled(fastmath=True, error_model="numpy")
 def _eliminate(square: Array, upper: Array, lower: Array) -> int:
     """Factorise a front's panels in place, keeping 1 / pivot. Counts pivots that are not > 0."""
     pivots, further = np.uint64(upper.shape[0]), np.uint64(upper.shape[1])
@@ -130,7 +137,7 @@ def _eliminate(square: Array, upper: Array, lower: Array) -> int:
     return unstable
 
 
-@njit(cache=True)
+@_compiled()
 def factorise(fronts: Fronts, factors: Array, stack: Array) -> int:
     """Turn a matrix, laid out in panels, into L and U. Counts the pivots that are not positive."""
     unstable = 0
@@ -150,7 +157,7 @@ def factorise(fronts: Fronts, factors: Array, stack: Array) -> int:
     return unstable
 
 
-@njit(cache=True, fastmath=True)
+@_compiled(fastmath=True)
 def substitute(fronts: Fronts, factors: Array, values: Array) -> None:
     """Solve L U x = values in place. Offsets are unsigned, which lets the loops be vectorised."""
     work = np.empty(len(values))
@@ -176,16 +183,16 @@ def substitute(fronts: Fronts, factors: Array, values: Array) -> None:
         for index in range(further):
             work[index] = values[fronts.rows[start + index]]
         for done in range(pivots):
-            pivot = pivots - one - done
-            value = values[first + pivot]
+            row = pivots - one - done
+            value = values[first + row]
             for index in range(further):
-                value -= factors[upper + pivot * further + index] * work[index]
-            for later in range(pivot + one, pivots):
-                value -= factors[square + pivot * pivots + later] * values[first + later]
-            values[first + pivot] = value * factors[square + pivot * pivots + pivot]
+                value -= factors[upper + row * further + index] * work[index]
+            for later in range(row + one, pivots):
+                value -= factors[square + row * pivots + later] * values[first + later]
+            values[first + row] = value * factors[square + row * pivots + row]
 
 
-@njit(cache=True, inline="always")
+@_compiled(inline="always")
 def _extent(fronts: Fronts, front: int) -> tuple[np.uint64, ...]:
     """A front's first unknown, its pivots, its first further row, their count, and its panel."""
     return (

@@ -194,8 +194,7 @@ class Excavation(StagedModel):
         levels = [
             s.water_level for s in sequence.steps if s.water_level and s.water_level > s.floor
         ]
-        table = depth_on(self.ground(scope).table, np.array(self.faces(scope)[1]))  # type: ignore[arg-type]
-        if any(level >= seal and level != table for level in levels):
+        if any(level >= seal and level != sequence.table for level in levels):
             key = "stages" if self.water.pit_level is None else "water.pit_level"
             cause = f"the water in the pit is lowered past {seal:g} m, where nothing holds it back"
             raise InputError(key, cause, "Keep pit_level above the wall's toe and any seal.")

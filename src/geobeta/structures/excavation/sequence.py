@@ -30,10 +30,11 @@ class Step:
 
 @dataclass(frozen=True)
 class Sequence:
-    """All supports of a run, and its steps."""
+    """All supports of a run, its steps, and the depth of the water table at the wall."""
 
     supports: Mapping[str, Support]
     steps: tuple[Step, ...]
+    table: float | None
 
     @property
     def depth(self) -> float:
@@ -91,7 +92,7 @@ def sequence_of(model: "Excavation", scope: Scope, table: float | None) -> Seque
         pumped = table if table is None or floor == 0 else max(table, floor)
         steps.append(Step(name, stage, floor, pumped if held is None else held))
         _refuse_buried(steps[-1], supports, scope)
-    return Sequence(supports, tuple(steps))
+    return Sequence(supports, tuple(steps), table)
 
 
 def _refuse_buried(step: Step, supports: Mapping[str, Support], scope: Scope) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -28,6 +28,9 @@ _LATTICE_STEPS = (4, 16, 64)
 
 class Geometry(Protocol[Layout]):
     """All that a mesh depends on, as a value that can be hashed."""
+
+    def __hash__(self) -> int:
+        """Equal shapes share their meshes."""
 
     def sketch(self) -> Sketch:
         """The lines to be meshed."""
@@ -103,8 +106,7 @@ def layout_for(geometry_of: Callable[[Scope], Geometry[Layout]], scope: Scope) -
             continue
         if layout is not None:
             return layout
-    own: Layout = _fitted(geometry, geometry)
-    return own
+    return cast(Layout, _fitted(geometry, geometry))
 
 
 def _similar_scopes(scope: Scope) -> Iterator[Scope]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geobeta.core.arrays import Array, Mask
-from geobeta.core.exhibits import Attachment, Chart, Drawing, Exhibit, Series, Triangles
+from geobeta.core.exhibits import Attachment, Chart, Drawing, Exhibit, Series, Shape, Triangles
 from geobeta.core.scope import Scope
 from geobeta.mechanics.finite_elements.endings import Collapse, NoEquilibrium
 from geobeta.mechanics.finite_elements.mesh import POINTS, Mesh
@@ -65,13 +65,16 @@ def _deformed(frame: Drawing, works: Works, movement: Array, title: str, label: 
     mesh, active = works.assembly.mesh, works.body.active
     used = np.unique(mesh.elements[active])
     size = np.zeros(len(movement))
+    used = np.union1d(used, wall := works.assembly.contacts.wall_nodes)
     size[used] = np.hypot(*movement[used].T)
     span = np.ptp(np.array(frame.window) if frame.window else mesh.nodes, axis=0).max()
     scale = float(f"{_SHOWN_MOVEMENT * span / size.max():.1g}") if size.any() else 1.0
     moved = mesh.nodes + scale * movement * (size > 0)[:, None]
     shown = replace(_triangles(mesh, active, size, label), nodes=moved)
     caption = f"Movement is drawn {scale:g} times its size." if label.endswith("(m)") else ""
-    return replace(frame, title=title, mesh=shown, caption=caption)
+    plate = np.setdiff1d(wall, mesh.elements)
+    shapes = [Shape("wall", moved[plate])] if len(plate) else []
+    return replace(frame, title=title, shapes=shapes, mesh=shown, caption=caption)
 
 
 def _failing_share(yielding: NDArray[np.int8]) -> Array:
@@ -90,11 +93,11 @@ def _profile_charts(model: "StagedModel", readings: list[Reading]) -> list[Exhib
     charts: list[Exhibit] = []
     for name, axes in model.profile_axes().items():
         order = slice(None, None, -1 if axes.against_depth else 1)
-        series = [
-            Series(reading.stage, *[profile.positions, profile.values][order][:2])
-            for reading in readings
-            if (profile := reading.profiles.get(name)) is not None
-        ]
+        series = []
+        for reading in readings:
+            if (profile := reading.profiles.get(name)) is not None:
+                x, y = [profile.positions, profile.values][order]
+                series.append(Series(reading.stage, x, y))
         if series:
             title = f"{name.replace('_', ' ').capitalize()} by stage"
             x_label, y_label = [axes.position_label, axes.value_label][order]

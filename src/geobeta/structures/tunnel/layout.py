@@ -44,9 +44,8 @@ class BoreLayout:
         share = np.where((cut == 0) | (cut == bore.sectors), 1.0, 0.5)
         thrust = along * side * share * (np.abs(angle - cut * bore.sector) < 1e-7)
         arm = radius - (bore.radius - bore.thickness / 2)
-        return np.bincount(cut.ravel(), thrust.ravel()), np.bincount(
-            cut.ravel(), (thrust * arm).ravel()
-        )
+        sums = [np.bincount(cut.ravel(), each.ravel()) for each in (thrust, thrust * arm)]
+        return sums[0].astype(float), sums[1].astype(float)
 
 
 @dataclass(frozen=True)
