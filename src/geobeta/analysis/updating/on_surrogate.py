@@ -6,7 +6,7 @@ from geobeta.analysis.learning.learner import Learner
 from geobeta.analysis.learning.verdict import Verdict
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Reliability, Result
-from geobeta.analysis.targets import SYSTEM
+from geobeta.analysis.targets import SYSTEM, beta_of, pf_of
 from geobeta.analysis.updating.failure import failures
 from geobeta.analysis.updating.findings import Estimates, unreached, updated
 from geobeta.analysis.updating.posterior_learner import PosteriorLearner
@@ -18,6 +18,18 @@ _PRIOR_STEPS = 6
 def _widened(found: Reliability, low: float, high: float) -> Reliability:
     lower, upper = found.pf_interval or (found.pf, found.pf)
     return found.model_copy(update={"pf_interval": (lower * low, min(upper * high, 1.0))})
+
+
+def _allowing_for(found: Reliability, error: float) -> Reliability:
+    """An error of e deviations in the readings moves β by up to e, which is added in quadrature.
+
+    Beyond one deviation the posterior has widened instead.
+    """
+    if not (0 < found.pf < 1 and found.pf_interval):
+        return found
+    up, down = (math.hypot(beta_of(end) - found.beta, min(error, 1)) for end in found.pf_interval)
+    interval = (pf_of(found.beta + up), pf_of(found.beta - down))
+    return found.model_copy(update={"pf_interval": interval})
 
 
 def _before(learner: Learner, posterior: PosteriorLearner, samples: int) -> Estimates:
@@ -70,7 +82,10 @@ def update_on_surrogate(problem: Problem, kind: str, samples: int) -> Result:
     posterior = sampler.posterior(prior)
     if not is_posterior(posterior) or (problem.limit_states and verdict is None):
         return unreached(sampler, posterior)
-    after = {name: _widened(each, *doubt) for name, each in failures(sampler, posterior).items()}
+    after = {
+        name: _widened(_allowing_for(each, learner.error), *doubt)
+        for name, each in failures(sampler, posterior).items()
+    }
     checked = _checked(learner, verdict, after)
     after = checked.limit_states | ({SYSTEM: checked.system} if checked.system else {})
     before = _before(plain, learner, samples) if verdict else {}
