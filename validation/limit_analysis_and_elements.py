@@ -15,14 +15,14 @@ CLAY = {"bottom": 45, "unit_weight": 18, "cohesion": 40, "young_modulus": 2e4, "
 
 
 def figures() -> Iterator[Figure]:
-    """The wall is weightless and all but rigid. Two stiff struts leave it free to sink."""
+    """The wall is weightless and all but rigid. Two slabs hold it upright, but free to sink."""
     pit = gb.Excavation(
         depth=DEPTH,
         width=WIDTH,
         extent=EXTENT,
         layers={"clay": CLAY | {"drainage": "undrained-c"}},
         wall={"length": TOE, "bending_stiffness": 1e9, "axial_stiffness": 1e9},
-        supports={f"strut_{z}": {"depth": z, "stiffness": 1e8} for z in (1, 6)},
+        supports={f"slab_{z}": {"kind": "slab", "depth": z, "stiffness": 1e8} for z in (1, 6)},
         safety_factor=True,
     )
 
