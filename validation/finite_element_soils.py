@@ -63,7 +63,20 @@ def _stronger(layer: gb.Layer) -> gb.Layer:
     return layer.replace(**changes)
 
 
+def _up_to_collapse(pit: gb.Excavation, scope: Scope) -> gb.Excavation:
+    """The pit as far as the dig at which it collapsed, before that stage's supports go in."""
+    stood = pit.run(scope).outputs
+    stages = {name: stage for name, stage in pit.stages.items() if f"{name}.max_moment" in stood}
+    installed = {name for stage in stages.values() for name in stage.install}
+    supports = {name: each for name, each in pit.supports.items() if name in installed}
+    fatal = list(pit.stages.values())[len(stages)]
+    loads = [name for name in fatal.install if name in pit.loads]
+    return pit.replace(supports=supports, stages=stages | {"fatal": fatal.replace(install=loads)})
+
+
 def _safety_factor(model: Model, scope: Scope) -> float:
+    if isinstance(model, gb.Excavation) and model.stages:
+        model = _up_to_collapse(model, scope)
     layers = {name: _stronger(layer) for name, layer in model.layers.items()}
     run = model.replace(layers=layers, safety_factor=True).run(scope)
     return run.outputs.get("safety_factor", np.nan) / _STRONGER

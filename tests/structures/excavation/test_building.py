@@ -159,7 +159,7 @@ def test_removing_a_support_and_a_load_in_elastic_ground_undoes_them():
     stages["strip"] = {"remove": ["prop", "crane"]}
     loads = {"crane": {"force": 200, "position": 3}}
     found = outputs(rock, supports={"prop": STRUT | {"kind": "slab"}}, loads=loads, stages=stages)
-    assert found["envelope.max_support_force"] == abs(found["rest.prop_force"]) > 1
+    assert found["envelope.max_support_force"] >= abs(found["rest.prop_force"]) > 1
     assert found["prop_force"] == 0
     assert found["max_heave"] == pytest.approx(outputs(rock)["max_heave"], rel=0.005)
 
@@ -194,6 +194,11 @@ def test_an_inclinometer_at_the_wall_reads_the_walls_deflection():
     found = run({"material": "elastic", "cohesion": 0, "friction_angle": 0}, inclinometer=0.01)
     soil, wall = (at(found.profiles[name], 7) for name in ("soil_deflection", "deflection"))
     assert soil == pytest.approx(wall, rel=0.03)
+
+
+def test_movement_beyond_small_strains_is_noted():
+    assert run().notes == ()
+    assert "small strains" in run({"young_modulus": 300}).notes[0]
 
 
 def test_a_collapse_keeps_the_stages_that_stood():

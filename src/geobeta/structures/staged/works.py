@@ -20,6 +20,10 @@ from geobeta.structures.staged.loads import Strip
 
 HARDENING_STEPS = 3
 PLASTIC_STEPS = 2
+_LARGE_MOVEMENT = (
+    "the ground moved by over a fifth of the structure's height, far beyond the theory of small "
+    "strains: make sure that a limit state on movement fails there"
+)
 _LIMP = 1e-6
 _WEIGHTS = ("unit_weight", "saturated_unit_weight")
 _NORMAL = np.array([1.0, 1.0, 1.0, 0.0])
@@ -190,6 +194,8 @@ class Works:
         """Let the body take up a share of whatever is out of balance."""
         self.failure = None
         self.loading.settle(self.load(), self.steps, share)
+        if np.abs(self.movement()).max() > self.loading.height / 5:
+            self.notes = tuple(dict.fromkeys((*self.notes, _LARGE_MOVEMENT)))
 
     def reset_displacements(self) -> None:
         """Count movement from now."""
