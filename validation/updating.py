@@ -140,6 +140,20 @@ def recovery() -> Iterator[Figure]:
         )
 
 
+def early_forecast() -> Figure:
+    """The same unlikely soil, read halfway down, before its clay yields."""
+    result, final = monitored(UNLIKELY_SOIL, "dig_2", np.random.default_rng(1))
+    found = result.statistics["max_deflection"]
+    return Figure(
+        "That soil read at 5 m: forecast of the deflection at 8 m",
+        f"{1e3 * found.mean:.1f} ± {1e3 * found.std:.1f} mm",
+        f"{1e3 * final:.1f} mm",
+        abs(found.mean - final) <= 2 * found.std,
+        "met within two deviations. The readings say little of su, whose true value lies 2.2 "
+        "deviations below the prior's median, so the forecast is on the unsafe side",
+    )
+
+
 def calibration() -> Iterator[Figure]:
     """Soils from the prior, read halfway down: nine in ten should lie in the 90 % bands."""
     rng, inside, narrowing = np.random.default_rng(2), [], []
@@ -167,6 +181,7 @@ def figures() -> Iterator[Figure]:
     yield from conjugate()
     yield from small_probabilities()
     yield from recovery()
+    yield early_forecast()
     yield from calibration()
 
 
