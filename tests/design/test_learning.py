@@ -51,6 +51,13 @@ def test_the_least_mean_strength_comes_from_few_runs_which_a_sweep_reuses():
     assert 0.99 * least < least_mean(0.06, 0.5) < 1.01 * most < 1.1 * least
 
 
+def test_the_papers_rules_of_learning_stop_within_the_papers_runs():
+    rules = gb.Surrogate(stopping_rule="stability", learning_function="u")
+    result = wall_study(surrogates={"pck": rules}).run(workers=1).analyses["cheapest"]
+    assert result.status == "ok" and result.model_calls <= 123
+    assert result.cost == pytest.approx(least_mean(0.06, 0.5), rel=0.02)
+
+
 def test_an_unreachable_target_ends_infeasible_at_the_bound():
     result = wall_study(upper=900).run(workers=1).analyses["cheapest"]
     assert (result.status, result.design) == ("infeasible", {"mean": 900})

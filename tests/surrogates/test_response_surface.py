@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import geobeta as gb
 from geobeta.surrogates.approximation import Training
 from geobeta.surrogates.response_surface import Form, fit_response_surface, star
+from validation.design_problems import youn_choi
 from validation.figures import ROOT
 
 degrees = st.lists(st.integers(1, 4), min_size=1, max_size=3)
@@ -113,3 +114,8 @@ def test_a_fit_too_poor_for_its_beta_is_warned_of():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(gb.InputError, match=message):
         gb.Form(surrogate="response-surface").run(plain_study("x + y <= 5", **settings))
+
+
+def test_an_optimum_on_a_surface_that_is_far_too_rough_is_not_passed_as_converged():
+    analysis = gb.Optimize(minimize="d1 + d2", target_beta=3, surrogate="response-surface")
+    assert analysis.run(youn_choi()).status == "not-converged"

@@ -1,5 +1,6 @@
 """One surrogate over the augmented space of design and random variables (Dubourg et al. 2011)."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -77,8 +78,11 @@ class DesignLearner(Learner):
 
         A limit state that is clearly far from its target counts as known, but for `everywhere`.
         """
-        batches = len(self.experience.batches)
-        self.refine(design, 1, None if everywhere else self._targets)
+        batches, targets = len(self.experience.batches), None if everywhere else self._targets
+        if self.rule == "stability":  # it cannot hold at a new design before so many runs
+            steps = math.ceil(self.settings.stable_calls / max(self.batch, 1))
+            return not (self.refine(design, steps, targets) or self.exhausted)
+        self.refine(design, 1, targets)
         return len(self.experience.batches) > batches
 
     def verify(self, design: Design, everywhere: bool = False) -> Verdict:

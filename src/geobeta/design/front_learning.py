@@ -53,9 +53,9 @@ def _learn_along_front(
         quick = quick.replace(generations=min(analysis.generations, _QUICK_GENERATIONS))
     tolerance, kept = learner.tolerance, (1 - _SHARE_FOR_THE_FRONT) * learner.room
     learner.tolerance *= _LOOSENING
-    runs, stations = -1, []
-    while learner.room > kept and learner.runs > runs:
-        rater, runs = quick.explore(learner.frozen, seed), learner.runs
+    unsettled, stations = True, []
+    while learner.room > kept and unsettled:
+        rater, unsettled = quick.explore(learner.frozen, seed), False
         front = rough_front(rater, 1.0)
         stations = (
             [front[row] for row in spread(objectives_of(rater, front), _STATIONS)]
@@ -67,6 +67,7 @@ def _learn_along_front(
             for _ in range(0 if learner.truth.obstacle(design) else _BATCHES_AT_A_STATION):
                 if learner.room <= kept or not learner.improve(design, everywhere=bool(front)):
                     break
+                unsettled = True
     learner.tolerance = tolerance
     if (
         stations

@@ -9,6 +9,7 @@ import numpy as np
 from geobeta.analysis.learning.batches import Batch, count_runs, run_with_retries
 from geobeta.analysis.learning.calibration_plan import calibration_designs, noise_points
 from geobeta.analysis.learning.correction import Correction
+from geobeta.analysis.learning.pools import LEAST_PF
 from geobeta.analysis.learning.quantity import Quantity, Transform
 from geobeta.analysis.targets import beta_of
 from geobeta.core.arrays import Array
@@ -28,7 +29,7 @@ _USUAL_DEGREE = 2
 _MOST_RUNS = 5000
 _VALIDATION_SHARE = 0.4
 _LEAST_VALIDATED = 3
-_POOR_SHIFT = 0.2
+_POOR_SHIFT, _VOIDING_SHIFT = 0.2, 0.6
 _POOR_R_SQUARED = 0.9
 _CALIBRATED_BETA = 4.0
 _GREATEST_FACTOR = 2.0
@@ -185,25 +186,26 @@ class Calibration:
         return [f"near the limit of '{name}', runs differ too much from the response surface"]
 
     def with_doubts(self, verdict: "Verdict", standings: Mapping[str, "Standing"]) -> "Verdict":
-        """A warning for each limit state that matters and whose β the fit cannot carry."""
-        warnings = []
+        """Warn of each β that matters and that the fit cannot carry; a large doubt voids it."""
+        warnings, converged = [], verdict.converged
+        greatest = max(LEAST_PF, *(standing.pf for standing in standings.values()))
         for name, standing in standings.items():
-            if standing.pf < standing.floor:
+            if (feared := standing.pool.pf(1)) < greatest / 10:
                 continue
-            beta = beta_of(standing.pf)
-            shift = beta - beta_of(min(standing.pool.pf(1), 1.0))
-            if shift > _POOR_SHIFT:
+            beta, lowered = beta_of(max(standing.pf, LEAST_PF)), beta_of(min(feared, 0.999))
+            if beta - lowered > _POOR_SHIFT:
+                converged &= beta_of(greatest) - lowered <= _VOIDING_SHIFT
                 warnings.append(
                     f"The response surface is too rough for β = {beta:.2f} of '{name}': an error "
-                    f"as large as those of its validation would lower β by {shift:.2f}. Raise the "
-                    "degrees, set logarithmic = true, narrow the design ranges, or use 'pck'."
+                    f"as large as those of its validation would lower β to {lowered:.2f}. Raise "
+                    "the degrees, set logarithmic = true, narrow the design ranges, or use 'pck'."
                 )
-            elif beta > _CALIBRATED_BETA and shift > _POOR_SHIFT / 10:
+            elif beta > _CALIBRATED_BETA and beta - lowered > _POOR_SHIFT / 10:
                 warnings.append(
                     f"β = {beta:.2f} of '{name}' lies well beyond the three standard deviations "
                     "over which the response surface was calibrated."
                 )
-        return replace(verdict, warnings=(*verdict.warnings, *warnings))
+        return replace(verdict, converged=converged, warnings=(*verdict.warnings, *warnings))
 
 
 def _goodness(true: Array, predicted: Array) -> dict[str, float]:
