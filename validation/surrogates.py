@@ -104,7 +104,13 @@ def _alternatives() -> Iterator[Figure]:
     for name in ("four_branch", "truss"):
         for label, keys in settings.items():
             trial = Trial(PROBLEMS[name], 3, max_calls=240, **keys)
-            yield Figure(f"{name}, 3 seeds: {label}", str(trial), "the defaults, above")
+            yield Figure(
+                f"{name}, 3 seeds: {label}",
+                str(trial),
+                "the defaults, above",
+                None,
+                "240 calls allowed",
+            )
 
 
 def _many_inputs() -> Iterator[Figure]:

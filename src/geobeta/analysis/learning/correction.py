@@ -47,6 +47,11 @@ class Band:
         """By how much ln Pf changes when the limit moves by one standard error."""
         return float(np.arcsinh(self.share / 2)) / self.width
 
+    @property
+    def inflation(self) -> float:
+        """By how much unbiased errors raise Pf, as more probability lies on the safe side."""
+        return float(np.expm1(min(self.slope, 0.75) ** 2 / 2))
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points in proportion to probability, spread evenly round the band."""
         sample = self.points[:: len(self.points) // 300 + 1]
@@ -83,3 +88,12 @@ class Correction:
             return cls(1.0, np.inf)
         error = special.stdtrit(count - 1, 0.975) * np.std(effects, ddof=1) / np.sqrt(count)
         return cls(float(np.mean(effects)), float(error))
+
+    def weighed_with(self, foreseen: "Correction") -> float:
+        """The mean of this factor and the one foreseen, each weighted by its precision.
+
+        Where they differ significantly, the foresight was too sure, and counts for that much less.
+        """
+        gap = self.factor - foreseen.factor
+        variance = max(foreseen.error**2, 4 * (gap**2 - self.error**2))
+        return foreseen.factor + gap * (variance / (variance + self.error**2) if variance else 0)

@@ -40,6 +40,7 @@ class Verification:
         self.calls, self.faults = 0, list[str]()
         self.corrections: dict[str, Correction] = {}
         self._targets, self._may_resume = targets, may_resume and learner.rule != "none"
+        self._foreseen: dict[str, Correction] = {}
         self._refitted: dict[str, Standing] = {}
         self._tolerance = max(learner.allowance * (learner.rule == "error"), _LEAST_TOLERANCE)
         allowed = min(learner.settings.verification_calls, learner.calls_left)
@@ -103,6 +104,10 @@ class Verification:
         """Spend some runs on each limit state, and the rest where those leave the most doubt."""
         names = names[: allowed // _LEAST_FOR_A_LIMIT]
         bands = {name: Band.of(self.standings[name].pool) for name in names}
+        for name, band in bands.items():
+            standing = self.standings[name]
+            error = standing.error * standing.reference / standing.pf
+            self._foreseen[name] = Correction(1 + band.inflation, error)
         effects: dict[str, list[float]] = {name: [] for name in names}
 
         def spend(name: str, count: int) -> int:
@@ -129,8 +134,7 @@ class Verification:
         A few runs may miss a local error, so half of what the surrogate itself expects, and a
         third of the correction, are added as squares.
         """
-        correction, standing = self.corrections[name], self.standings[name]
-        expected = standing.error * standing.reference / standing.pf
+        correction, expected = self.corrections[name], self._foreseen[name].error
         return math.hypot(correction.error, expected / 2, (correction.factor - 1) / 3)
 
     def _judge(self, name: str, correction: Correction, band: Band, runs: int) -> None:
@@ -143,8 +147,7 @@ class Verification:
         tolerance = _WORST_ERROR if clear else self._tolerance * standing.reference / standing.pf
         foreseen = special.stdtrit(max(runs - 1, 1), 0.975) * band.slope / np.sqrt(max(runs, 1))
         allowed = min(max(tolerance, 1.5 * foreseen), np.inf if clear else _WORST_ERROR)
-        by_noise = min(np.expm1(min(band.slope, 1) ** 2 / 2), _WORST_ERROR)
-        off = abs(correction.factor - 1) - correction.error - by_noise
+        off = abs(correction.factor - 1) - correction.error - band.inflation
         if runs and (not correction.error <= allowed or off > tolerance):
             self.faults.append(f"near the limit of '{name}', runs differ from the surrogate")
 
@@ -157,6 +160,10 @@ class Verification:
         if name in self.corrections and np.isfinite(error := self._error(name)):
             best = float(np.clip(self.corrections[name].factor, 0.1, 10))
             near = (max(best - error, 0.0), best + error)
+            if trusted and not self.learner.calibration:
+                best = float(
+                    np.clip(self.corrections[name].weighed_with(self._foreseen[name]), *near)
+                )
             low, high = near if trusted else (min(low, near[0]), max(high, near[1]))
         if not trusted and name in self._refitted:
             lower, upper = self._refitted[name].bounds
