@@ -184,6 +184,20 @@ def test_movement_can_be_counted_afresh():
     assert afresh["deflection"].values == pytest.approx(gained)
 
 
+def test_soil_that_forgets_its_strain_is_stiffer():
+    soil = {
+        "material": "hardening-soil-small",
+        "small_strain_modulus": 2e5,
+        "threshold_strain": 1e-4,
+    }
+    worn, rested = (
+        outputs(soil, stages={"a": {"dig": 4}, "b": {"dig": 5, "reset_small_strain": reset}})
+        for reset in (False, True)
+    )
+    assert rested["a.max_heave"] == worn["a.max_heave"]
+    assert rested["max_heave"] < worn["max_heave"]
+
+
 def test_gravity_loading_gives_the_k0_of_elasticity():
     by_weight = outputs({"poisson_ratio": 0.35}, initial_stress="gravity")
     by_k0 = outputs({"poisson_ratio": 0.35, "k0": 0.35 / 0.65})

@@ -69,6 +69,8 @@ class Building:
         works, stage = self.works, step.stage
         if stage.reset_displacements:
             works.reset_displacements()
+        if stage.reset_small_strain:
+            works.body.soil.forget_strain(works.body.condition.soil)
         x, depth = self.mesh.centroids.T
         works.body.activate((x > self.pit.front) | (depth > step.floor))
         self._set_water(step.water_level)

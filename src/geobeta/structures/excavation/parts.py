@@ -153,5 +153,7 @@ class Stage(Settings):
     """The supports and loads that are taken away."""
     reset_displacements: bool = False
     """Whether movement is counted afresh from the start of this stage."""
+    reset_small_strain: bool = False
+    """Whether soil regains its small-strain stiffness at the start of this stage."""
     safety_factor: bool = False
     """Whether to find the safety factor at its end, by strength reduction."""
