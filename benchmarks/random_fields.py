@@ -91,6 +91,9 @@ class Timed:
     def __init__(self, inner: shape.Realiser) -> None:
         self.inner, self.seconds = inner, 0.0
 
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.inner, name)
+
     def at(self, *arguments: np.ndarray) -> np.ndarray:
         began = time.process_time()
         values = self.inner.at(*arguments)
@@ -98,8 +101,8 @@ class Timed:
         return values
 
 
-def mapping(example: str, runs: int, **values: object) -> Figure:
-    study = gb.load(ROOT / "examples" / f"{example}.toml").with_values(values)
+def mapping(example: str, runs: int) -> Figure:
+    study = gb.load(ROOT / "examples" / f"{example}.toml")
     space = plan(study)[0].space
     scope = space.scope(np.random.default_rng(0).standard_normal((runs + 1, space.dimension)), {})
     study.model.run(scope.take([runs]))
@@ -122,7 +125,7 @@ def figures() -> Iterator[Figure]:
     yield mapping("tunnel", 10)
     yield mapping("tunnel-two-fields", 10)
     yield mapping("paris-excavation-fields", 2)
-    yield mapping("shaft-seepage-field", 2)
+    yield mapping("shaft-seepage-field", 1)
 
 
 if __name__ == "__main__":

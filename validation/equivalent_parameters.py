@@ -12,6 +12,8 @@ OUTPUT = "settlement_before_lining"
 RUNS = ROOT / "build" / "equivalent_parameters"
 LIMITS = {"tunnel": (0.026, 0.04), "tunnel-two-fields": (0.0125, 0.016)}
 """In m, near the 80 % and 99 % quantiles of a pilot sample. The paper's 20 mm does not suit."""
+QUICKER = {"model.lining": None, "model.fineness": 0.6}
+QUICKER_REMARK = "fineness 0.6, no lining stage"
 
 
 def with_interval(found: gb.Reliability) -> str:
@@ -24,9 +26,9 @@ def load(example: str, limits: tuple[float, ...], **values: object) -> gb.Study:
     return study.with_values({"limit_states": statements, **values})
 
 
-def against_direct_runs(example: str) -> Iterator[Figure]:
+def against_direct_runs(example: str, quicker: bool) -> Iterator[Figure]:
     """The two methods draw independent samples."""
-    study = load(example, LIMITS[example])
+    study = load(example, LIMITS[example], **QUICKER if quicker else {})
     ours = gb.EquivalentParameters(field="E", samples=1000).run(study, out=RUNS, workers=1)
     direct = gb.MonteCarlo(samples=10_000).run(study, out=RUNS, workers=1)
     equivalent = ours.variables["E"]
@@ -34,6 +36,7 @@ def against_direct_runs(example: str) -> Iterator[Figure]:
         f"{ours.model_calls:,} runs; equivalent E {ours.details['distribution']}, "
         f"mean {equivalent.mean / 1000:.1f} MPa, COV {equivalent.std / equivalent.mean:.3f}"
     ) + "".join(f"; factor of {k} {v:.2f}" for k, v in ours.details["variance_reduction"].items())
+    remark += f"; {QUICKER_REMARK}" if quicker else ""
     for name, counted in direct.limit_states.items():
         found = ours.limit_states[name]
         (low, high), (least, most) = found.pf_interval, counted.pf_interval
@@ -48,6 +51,7 @@ def sweep() -> Iterator[Figure]:
     grids = [{"fields.E.cov": [0.1, 0.5]}, {scale: [[10, 2], [40, 2], [20, 1], [20, 4]]}]
     analyses = {"equivalent": gb.EquivalentParameters(samples=300)}
     study = load("tunnel", (limit,), **{scale: [20, 2], "analyses": analyses, "sweep": grids})
+    study = study.with_values(QUICKER)
     results = study.run(out=RUNS, workers=1)
     cases = [({}, results.analyses), *((case.set, case.analyses) for case in results.cases)]
     for values, found in cases:
@@ -57,14 +61,14 @@ def sweep() -> Iterator[Figure]:
             f"Pf at {1000 * limit:g} mm",
             with_interval(result.system),
             "rises with the COV and both scales in the paper",
-            remark=f"300 runs; equivalent E: mean {equivalent.mean / 1000:.1f} MPa, "
+            remark=f"300 runs, {QUICKER_REMARK}; equivalent E: mean {equivalent.mean / 1000:.1f} MPa, "
             f"COV {equivalent.std / equivalent.mean:.3f}",
         )
 
 
 def figures() -> Iterator[Figure]:
-    for example in LIMITS:
-        yield from against_direct_runs(example)
+    yield from against_direct_runs("tunnel", quicker=False)
+    yield from against_direct_runs("tunnel-two-fields", quicker=True)
     yield from sweep()
 
 

@@ -65,6 +65,10 @@ def test_the_modes_add_up_to_the_kernel(kernel, log_length, start):
     assert (values[0, :3] > 0).all()
 
 
+def test_a_rough_kernel_on_a_tiny_interval_has_one_mode():
+    assert modes_of(MaternKernel(0.52), (0, 1), 1e6, 2e-4).shares[0] > 0.997
+
+
 def test_an_interval_of_thousands_of_scales_still_has_the_kernel():
     modes = modes_of(GaussianKernel(), (0, 3000), 1.0, 1e-4)
     x = np.array([0, 0.5, 1500, 1500.3, 3000])

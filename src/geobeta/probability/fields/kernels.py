@@ -34,7 +34,7 @@ class Kernel:
     def reach(self) -> float:
         """A lag beyond which the correlation is nothing to speak of."""
         lags = np.arange(1.0, 40, 0.5)
-        return float(lags[np.argmax(self.correlation(lags) < 1e-12)])
+        return float(lags[np.argmax(self.correlation(lags) < 1e-7)])
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ _FREE_FREQUENCIES = 200
 _MOST_FREQUENCIES_MIXED = 1200
 _LEAST_SHARE = 1e-13
 _MOST_TURNS = 3
+_TOLERATED = 10
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,15 @@ def _spectral_modes(
     """Write ρ(τ) = Σ aₖ² cos(ωₖτ) by the midpoint rule on its spectrum, then diagonalise.
 
     The waves aₖ cos(ωₖs) and aₖ sin(ωₖs) have the kernel as their covariance, and the eigenvectors
-    of their Gram matrix on the interval mix them into its modes. On an interval of very many
-    scales the waves are as good as the modes already, and are left unmixed.
+    of their Gram matrix on the interval mix them into its modes. Where too many waves are
+    needed for that, on an interval of very many scales, they are left unmixed: the covariance is
+    the same, and they are nearly as few as the modes.
     """
     step = 2 * np.pi / (length + kernel.reach())
     for_free = min(kernel.cutoff(1e-14) / step, _FREE_FREQUENCIES)
     count = math.ceil(min(max(kernel.cutoff(neglected) / step, for_free), MOST_TERMS))
+    if kernel.cutoff(min(_TOLERATED * neglected, 0.01)) / step < _MOST_FREQUENCIES_MIXED:
+        count = min(count, _MOST_FREQUENCIES_MIXED)
     frequencies = (np.arange(count) + 0.5) * step
     amplitudes = np.sqrt(kernel.spectrum(frequencies) * step)
     phases = np.repeat([0.0, np.pi / 2], count)

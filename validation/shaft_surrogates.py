@@ -1,0 +1,119 @@
+"""The comparison of methods in chapter 7 of Zhang (2023), on our three shafts.
+
+All methods of a case run on the same model, with a wider gap between the bounds than the examples'
+to save time. About an hour on one core. Runs are kept under build/, so it can be resumed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import geobeta as gb
+from validation.figures import ROOT, Figure, publish
+
+RUNS = ROOT / "build" / "shaft_surrogates"
+METHODS = {
+    "PC-Kriging": ("pck", {}),
+    "chaos": ("pce", {}),
+    "neural": ("neural", {}),
+    "neural, uniform plan": ("neural", {"sampling": "uniform"}),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """`published` holds the thesis' Pf and calls; a method that is not listed there is not run."""
+
+    label: str
+    example: str
+    values: dict[str, object]
+    published: dict[str, str]
+    calls_to_beat: int
+    subset_samples: int = 0
+
+    def study(self, **values: object) -> gb.Study:
+        study = gb.load(ROOT / "examples" / f"{self.example}.toml")
+        return study.with_values(self.values | values)
+
+
+CASES = (
+    Case(
+        "Undrained shaft, 3 variables",
+        "shaft-undrained",
+        {"model.gap": 0.05, "variables.gamma.cov": 0},
+        {
+            "PC-Kriging": "8.8e-4 from 43",
+            "chaos": "not given",
+            "neural": "8.7e-4 from 27",
+            "neural, uniform plan": "9.2e-4 from 77",
+            "subset simulation": "1.1e-3 from 2,763",
+        },
+        27,
+        300,
+    ),
+    Case(
+        "Shaft under seepage, 4 variables",
+        "shaft-seepage",
+        {"model.gap": 0.1},
+        {
+            "PC-Kriging": "0.018 from 80",
+            "chaos": "not given",
+            "neural": "0.018 from 47",
+            "subset simulation": "0.021 from 1,898",
+        },
+        47,
+        100,
+    ),
+    Case(
+        "Shaft with a field, 57 inputs",
+        "shaft-seepage-field",
+        {"model.gap": 0.1, "fields.c.terms": 54},
+        {"PC-Kriging": "not given", "chaos": "8.7e-3 from 1,945", "neural": "8.2e-3 from 870"},
+        870,
+    ),
+)
+
+
+def describe(result: gb.Result) -> str:
+    """Pf with its interval, and the calls that it took."""
+    learning = result.model_calls - result.verification_calls
+    verified = f" + {result.verification_calls} to verify" if result.verification_calls else ""
+    pf = "{:.1e} ({:.1e} to {:.1e})".format(result.system.pf, *result.system.pf_interval)
+    return f"{pf} from {learning:,}{verified}".replace("e-0", "e-")
+
+
+def on_surrogates(case: Case) -> Iterator[Figure]:
+    calls = {}
+    for method, (kind, settings) in METHODS.items():
+        if method in case.published:
+            study = case.study(surrogates={kind: settings})
+            result = gb.Auto(surrogate=kind).run(study, out=RUNS, workers=1)
+            if result.status == "ok":
+                calls[method] = result.model_calls - result.verification_calls
+            remark = "" if result.status == "ok" else result.status
+            label = f"{case.label}: {method}"
+            yield Figure(label, describe(result), case.published[method], remark=remark)
+    best = min(calls, key=calls.get, default=None)
+    yield Figure(
+        f"{case.label}: fewest calls to learn",
+        f"{calls[best]}, by {best}" if best else "none converged",
+        f"under {case.calls_to_beat}",
+        best is not None and calls[best] < case.calls_to_beat,
+        f"gap = {case.values['model.gap']}; the thesis does not verify",
+    )
+
+
+def by_subset_simulation(case: Case) -> Figure:
+    result = gb.Subset(samples=case.subset_samples).run(case.study(), out=RUNS, workers=1)
+    method, remark = "subset simulation", f"true model, {case.subset_samples} samples a level"
+    return Figure(f"{case.label}: {method}", describe(result), case.published[method], None, remark)
+
+
+def figures() -> Iterator[Figure]:
+    for case in CASES:
+        yield from on_surrogates(case)
+        if case.subset_samples:
+            yield by_subset_simulation(case)
+
+
+if __name__ == "__main__":
+    publish(figures(), __file__)
