@@ -133,3 +133,10 @@ def test_bad_ground_is_refused_by_name(sand, clay, key, words):
 def test_stiffness_is_asked_for_only_where_needed_and_idle_keys_are_named():
     assert ground_of(clay={"young_modulus": None}).check(stiffness=False) == []
     assert "unloading_modulus" in ground_of({"unloading_modulus": 1e5}).check()[0]
+
+
+def test_seepage_needs_the_permeability_of_every_layer_or_of_none():
+    flowing = WATER.replace(seepage=True)
+    assert ground_of(water=flowing).check() == []
+    with pytest.raises(InputError, match=r"layers\.clay\.vertical_permeability"):
+        ground_of({"horizontal_permeability": 1e-4}, water=flowing).check()

@@ -107,6 +107,7 @@ class Ground:
         self.base = float(self.bottoms[-1][:, 1].max())
         self.table: Array | None = None
         self.water_unit_weight = 0.0
+        self._seeps = water is not None and water.seepage
         if water is not None:
             with _under("water.table"):
                 self.table = resolve_line(water.table, scope, left, right)
@@ -284,6 +285,8 @@ class Ground:
 
         With `stiffness`, the layers must have all that finite elements need.
         """
+        if self._seeps:
+            self._refuse_unknown_permeability()
         x, depth, layer = self._probes()
         pore_pressure = self.pore_pressure(x, depth) * self.porous(layer)
         vertical = np.maximum(self.vertical_stress(x, depth) - pore_pressure, 0)
@@ -295,6 +298,18 @@ class Ground:
                     found = _check_stiffness(values, vertical[inside])
                     warnings += [f"{name}: {warning}" for warning in found]
         return warnings
+
+    def _refuse_unknown_permeability(self) -> None:
+        """Only ratios matter, so a default beside a given value could make clay the aquifer."""
+        given = {
+            name: bool(layer.horizontal_permeability or layer.vertical_permeability)
+            for name, layer in zip(self.names, self.layers, strict=True)
+            if layer.porous
+        }
+        if any(given.values()) and not all(given.values()):
+            key = f"layers.{min(given, key=given.__getitem__)}.vertical_permeability"
+            cause = "other layers have a permeability, but this one has none"
+            raise InputError(key, cause, "Give one to every layer, or to none.")
 
     def _probes(self) -> tuple[Array, Array, Indices]:
         """A grid of points in each layer."""
