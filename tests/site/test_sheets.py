@@ -30,6 +30,9 @@ SAVED = {
     "capitals": HEADER.upper() + BODY,
     "trailing separator": CLEAN.replace("\n", ",\r\n"),
     "totals": CLEAN + "Average,3,17.7,436.7\n",
+    "named statistics": CLEAN + "Mean value,,,436.7\nSt. deviation (kPa),,,692\n",
+    "header as a comment": "# vane tests\n# " + CLEAN,
+    "depth below a datum": "Depth (cm below ground level),su (kPa)\n150,32.5\n300,41\n450,1236.5\n",
     "footnote": CLEAN + "\nChecked by the laboratory, in May, twice, by hand, and signed\n",
     "header repeated": CLEAN.replace("Bé2", HEADER + "Bé2"),
     "another table below": CLEAN + "\nHole,Depth (m),w (%),Ip (%)\nA,1,30,20\nA,2,35,22\n",
@@ -48,6 +51,20 @@ def test_a_table_as_people_save_it_gives_the_clean_result(read, text):
 def test_other_encodings_give_the_clean_result(read, encoding):
     text = CLEAN.replace("γ", "weight")
     assert read(text, "weight", encoding, boreholes="Bé1").readings.values.tolist() == [17, 18]
+
+
+def test_a_point_is_ambiguous_in_a_table_of_decimal_commas(read):
+    text = "depth\tsu\n1,5\t1.250\n2,5\t980\n"
+    with pytest.raises(InputError, match=r"1\.25 or 1250"):
+        read(text)
+    assert read(text, decimal="comma").mean == 1115
+
+
+def test_plain_blows_do_not_pass_for_corrected_ones(read):
+    text = "depth,N\n1,10\n2,20\n"
+    assert read(text, "blows").mean == 15
+    with pytest.raises(InputError, match="no column 'N60'"):
+        read(text, "N60")
 
 
 def test_a_single_column_may_have_decimal_commas(read):

@@ -27,6 +27,11 @@ class Numbers:
     unit: str
 
 
+def _plays_alike(column: Column, name: str) -> bool:
+    """Whether a name means the same quantity. N60 is corrected for energy, and so is not N."""
+    return column.role == (role_of(name) or None) and ("60" in name) == ("60" in column.name)
+
+
 def column_named(group: Group, name: str) -> Column | None:
     """The column that a name means. Of several that share it, `NAME#2` is the second."""
     plain, _, place = name.rpartition("#")
@@ -35,7 +40,7 @@ def column_named(group: Group, name: str) -> Column | None:
     found = (
         [column for column in group.columns if column.name == plain]
         or [column for column in group.columns if column.answers_to(plain)]
-        or [column for column in group.columns if column.role == (role_of(plain) or None)]
+        or [column for column in group.columns if _plays_alike(column, plain)]
     )
     if place:
         return dict(enumerate(found, 1)).get(int(place))
@@ -59,7 +64,8 @@ def _decimal_mark(group: Group, column: Column, unclear: str) -> str:
     """The mark that the column proves, or else the table; a point wherever that is safe."""
     if mark := proven_mark(column.cells):
         return mark
-    if "." in unclear and group.point_is_decimal:
+    marks = (read_cell(text).mark for other in group.columns for text in other.cells)
+    if "." in unclear and group.point_is_decimal and next(filter(None, marks), ".") == ".":
         return "."
     mixed = any(read_cell(text).mark for text in set(column.cells))
     mark = proven_mark(text for other in group.columns for text in set(other.cells))

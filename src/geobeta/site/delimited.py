@@ -39,6 +39,8 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
     for number, cells in _split(text, separator):
+        if cells and cells[0].startswith("# ") and cells[0][2:3].isalpha():  # a commented header
+            cells[0] = cells[0][2:]
         cells = [intern(cell.strip()) for cell in cells]
         if any(cells) and not cells[0].startswith(("```", "sep=")):
             yield Row(number, cells)

@@ -27,8 +27,9 @@ _MOST_COLUMNS = 1000
 MOST_CELLS = 20_000_000
 _UNLIKE_A_NAME = re.compile(r":$|[0-9][.,][0-9]+$|^-?inf(inity)?$", re.IGNORECASE)
 _SUMMARY = re.compile(
-    r"(sub|grand)?totals?|sum|summe|totaal|mean|average|avg|median|min(imum)?|max(imum)?|count"
-    r"|std?dev|std|sd|standarddeviation|cov|mittelwert|gemiddelde?|moyenne"
+    r"((sub|grand)?totals?|sum|summe|totaal|mean|average|avg|median|min(imum)?|max(imum)?|count"
+    r"|(std?|standard)dev(iation)?|std|sd|variance|cov|coefficientofvariation|characteristic"
+    r"|mittelwert|standardabweichung|gemiddelde?|moyenne|écarttype)(values?)?"
 )
 
 
@@ -113,7 +114,8 @@ def _starts_table(rows: Sequence[Row], place: int) -> bool:
 
 
 def _is_summary(row: Row) -> bool:
-    return bool(_SUMMARY.fullmatch(key_of(next(cell for cell in row.cells if cell)[:40])))
+    label = next(cell for cell in row.cells if cell)[:40].partition("(")[0]
+    return bool(_SUMMARY.fullmatch(key_of(label)))
 
 
 def _agreed_unit(heading: str, in_heading: str, below: str) -> str:

@@ -63,6 +63,7 @@ _CONVERSIONS = {
     for spelling in names.split()
 }
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]](.*)", re.DOTALL)
+_DATUM = re.compile(r"(?<=\w),? (below .*|b\.?g\.?[ls]\.?)$", re.IGNORECASE)
 _SEPARATOR = re.compile(r"\s+in\s+|[\s_,/]+")
 _ALSO_SUBSCRIPTS = {"s", "o", "in", "-", "mn"}
 _LONGEST_HEADING = 200
@@ -73,6 +74,7 @@ def conversion(unit: str) -> Conversion | None:
     """How to convert from a unit, if it is known. A density becomes a unit weight."""
     unit = unicodedata.normalize("NFKC", unit[:_LONGEST_HEADING])
     unit = re.sub(r"(?<=\S) \([^()]*\)\s*$", "", unit)  # a gloss, as in "MPa (megaPascal)"
+    unit = _DATUM.sub("", unit)
     spelling = re.sub(r"[\s^()\[\]Â·]", "", unit)
     if spelling == "mg/m3":  # milligrams, unlike Mg/m3
         return None
