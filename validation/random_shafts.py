@@ -56,7 +56,7 @@ def random_shaft(seed: int, drained: bool = False) -> Shaft:
         water={"table": depth * random.uniform(-0.1, 1), "seepage": True} if wet else None,
         surcharge=or_zero(spread(5, 100), 0.6),
         gap=GAP,
-        max_elements=1200,
+        max_elements=800,
     )
 
 
@@ -81,7 +81,7 @@ def figures() -> Iterator[Figure]:
             ", ".join(f"{number} {name}" for name, number in verdicts.most_common()),
             "all solved, lower ≤ upper",
             not verdicts["unsolved"],
-            f"one to three layers; gap {GAP:.0%}, at most 1,200 elements",
+            f"one to three layers; gap {GAP:.0%}, at most 800 elements",
         )
 
 

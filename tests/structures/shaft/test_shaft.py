@@ -126,6 +126,14 @@ def test_a_model_too_narrow_for_its_mechanism_is_warned_of():
     assert not SHAFT.run(Scope()).notes
 
 
+def test_small_residuals_in_a_thin_weak_seam_do_not_raise_the_lower_bound():
+    """The solver's first answer passes every pointwise check, yet is over 5 % too high."""
+    shaft = random_shaft(113).replace(gap=0.5)
+    bracket = shaft._analysis.solve(Scope()).bracket
+    assert bracket.shares.mismatch < 1e-4
+    assert 0 < bracket.lower < bracket.upper
+
+
 @pytest.mark.parametrize("seed", [3, 9, 14, 17, 45])
 def test_random_shafts_are_solved(seed):
     assert verdict(random_shaft(seed)) == "within the gap"

@@ -27,6 +27,7 @@ from geobeta.mechanics.limit_analysis.program import (
 
 _TOLERANCE = 5e-4
 """The largest residual admitted anywhere, as a share of the body's unit of stress."""
+_LITTLE_UNEARNED, _MOST_UNEARNED = 3e-3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -72,17 +73,23 @@ class LowerBound:
         )
 
     def solve(self, factor: float) -> StressField:
-        """The field of greatest margin, checked for equilibrium and yield."""
+        """The field of greatest margin, checked for equilibrium and yield.
+
+        A tiny residual can matter, as in a thin seam that is squeezed out fast. So what the
+        residuals may have added to the margin must be small too, and is taken off.
+        """
+        best, doubt = None, _MOST_UNEARNED
         for solution in self.program.solutions(factor):
-            if max(solution.imbalance, self._excess(solution, factor)) <= _TOLERANCE:
-                parts = [
-                    rows @ solution.unknowns for rows in (self.xx, self.zz, self.xz, self.hoop)
-                ]
-                coefficients = np.column_stack(parts) * self.body.control_radii[:, None]
-                return StressField(
-                    coefficients.reshape(-1, 6, 4), factor, solution.margin, solution.slope
-                )
-        raise UnsolvedError("the solver found no stress field in equilibrium and within yield")
+            close = max(solution.imbalance, self._excess(solution, factor)) <= _TOLERANCE
+            if close and (share := solution.unearned / max(1, 1 - solution.margin)) <= doubt:
+                best, doubt = solution, share
+            if doubt <= _LITTLE_UNEARNED:
+                break
+        if best is None:
+            raise UnsolvedError("the solver found no stress field in equilibrium and within yield")
+        parts = [rows @ best.unknowns for rows in (self.xx, self.zz, self.xz, self.hoop)]
+        coefficients = (np.column_stack(parts) * self.body.control_radii[:, None]).reshape(-1, 6, 4)
+        return StressField(coefficients, factor, best.margin - best.unearned, best.slope)
 
     def _inside(self) -> list[tuple[csr_array, Array]]:
         body, radii = self.body, self.body.control_radii.reshape(-1, 1, 6)

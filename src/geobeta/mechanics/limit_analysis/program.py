@@ -14,7 +14,7 @@ from geobeta.mechanics.limit_analysis.body import Strength
 _DIFFERENCE = 1e-6
 _OBJECTIVE_PER_ROW = 0.1
 _EMPTY_ROW = 1e-12
-_ATTEMPTS = ((1e-5, False, 1e-8), (1e-6, True, 1e-8), (1e-8, True, 1e-7))
+_ATTEMPTS = ((1e-5, False, 1e-8), (1e-6, True, 1e-10), (1e-6, True, 1e-8), (1e-7, True, 1e-12))
 """The solver's tolerance, whether it refines its linear solves, and how it regularises them."""
 
 
@@ -48,13 +48,18 @@ class Tractions:
 
 @dataclass(frozen=True)
 class Solution:
-    """The unknowns, the velocities that do work on the loads, and d(margin)/d(ln factor)."""
+    """The unknowns, the velocities that do work on the loads, and d(margin)/d(ln factor).
+
+    `imbalance` is the largest residual of equilibrium. `unearned` is the margin that all residuals
+    may have bought, to first order: each times its multiplier.
+    """
 
     unknowns: Array
     velocities: Array
     margin: float
     slope: float
     imbalance: float
+    unearned: float
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,7 @@ class Program:
         for x, z in _solve(balance, loads, limits, room, self._cone_rows(), weight):
             forces, prices = z[: len(loads)], z[len(loads) : len(loads) + len(room)]
             change = (nearby_room - room) - (nearby_limits - limits) @ x
+            residuals, overruns = np.abs(balance @ x[:-1] - loads), np.maximum(limits @ x - room, 0)
             velocities = np.zeros(len(kept))
             velocities[kept] = -forces * scale[kept]
             yield Solution(
@@ -93,7 +99,8 @@ class Program:
                 velocities[: len(self.loads)],
                 1 - float(x[-1]),
                 float(prices @ change) / (weight * _DIFFERENCE),
-                float(np.abs(balance @ x[:-1] - loads).max()),
+                float(residuals.max()),
+                float(np.abs(forces) @ residuals + prices @ overruns) / weight,
             )
 
     def _yield_rows(self, factor: float) -> tuple[csr_array, Array]:
