@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from validation.figures import Figure, publish
 from validation.shafts import example, shown
 
-COARSE = {"model.gap": 0.05}
+COARSE = {"model.gap": 0.08}
 
 
 def figures() -> Iterator[Figure]:
@@ -19,10 +19,10 @@ def figures() -> Iterator[Figure]:
     for name, key, values in (("interface", "ri", (0.1, 1.0)), ("kx/kz", "rk", (1, 10))):
         for value in values:
             ours = example("shaft-seepage", COARSE, **{key: value})
-            yield Figure(f"Seepage, {name} {value}", shown(ours), "", remark="gap 5 %")
+            yield Figure(f"Seepage, {name} {value}", shown(ours), "", remark="gap 8 %")
     for name, value in (("embedment", 3), ("embedment", 10), ("extent", 50)):
         ours = example("shaft-seepage", COARSE | {f"model.{name}": value})
-        yield Figure(f"Seepage, {name} {value} m", shown(ours), "", remark="gap 5 %")
+        yield Figure(f"Seepage, {name} {value} m", shown(ours), "", remark="gap 8 %")
 
 
 if __name__ == "__main__":

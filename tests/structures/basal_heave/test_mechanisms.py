@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
+import geobeta as gb
 from geobeta.core.errors import InputError
 from geobeta.core.runs import Outcome
 from geobeta.core.scope import Scope
@@ -107,6 +108,26 @@ def test_a_key_that_the_mechanism_cannot_honour_is_refused(changes):
     with pytest.raises(InputError) as refusal:
         PIT.replace(**changes)
     assert refusal.value.key == next(iter(changes))
+
+
+def test_the_tail_of_a_normal_surcharge_is_answered():
+    study = gb.Study(
+        variables={"q": gb.Normal(mean=10, std=10)},
+        model=PIT.replace(surcharge="q"),
+        limit_states={"heave": "safety_factor >= 1"},
+    )
+    assert gb.MonteCarlo(samples=200).run(study).unanswered == 0
+
+
+def test_the_published_reliability_index_is_reproduced():
+    study = gb.Study(
+        variables={"su": gb.Lognormal(mean=40, cov=0.2), "g": gb.Lognormal(mean=18, cov=0.05)},
+        model=PIT.replace(undrained_strength="su", unit_weight="g"),
+        limit_states={"heave": "safety_factor >= 1"},
+    )
+    heave = gb.Form().run(study).limit_states["heave"]
+    assert (heave.beta, heave.pf) == pytest.approx((2.267, 1.170e-2), rel=1e-3)
+    assert heave.importance == pytest.approx({"su": 0.94, "g": 0.06}, abs=0.005)
 
 
 def test_an_ignored_interface_is_warned_of():

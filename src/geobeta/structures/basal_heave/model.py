@@ -10,7 +10,7 @@ from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Drawing, Exhibit, Table
 from geobeta.core.formulas import Value
 from geobeta.core.model import Domain, Model
-from geobeta.core.quantities import NonNegative, Positive, Share
+from geobeta.core.quantities import NonNegative, Positive, Range, Share
 from geobeta.core.runs import Outcome, Run, Runs
 from geobeta.core.scope import Scope
 from geobeta.structures.basal_heave.drawing import pit_section
@@ -106,6 +106,9 @@ class BasalHeave(Model):
 
     def output_names(self) -> tuple[str, ...]:
         return ("safety_factor",) if self.cheap else BOUNDS
+
+    def tail_ranges(self) -> dict[str, Range]:
+        return {"surcharge": Range(), "interface": Range(above=-1)} if self.cheap else {}
 
     def seconds_per_run(self, scope: Scope) -> float | None:
         return None if self.cheap else 0.5 * USUAL_GAP / self.gap
