@@ -3,6 +3,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from site_files import AGS4, GEF
 from typer.testing import CliRunner
 
@@ -56,6 +57,16 @@ def test_a_sounding_gives_plots_and_a_field_that_a_study_accepts(tmp_path):
     assert page.read_text(encoding="utf-8").count("<svg") >= 4
     study = gb.Study(**tomllib.loads(json.loads(printed)["field_lines"]))
     assert study.fields["su_field"].scale_of_fluctuation[1] == pytest.approx(0.2, rel=0.5)
+
+
+def test_the_pasted_field_of_a_long_rough_sounding_is_not_refused(tmp_path):
+    values = 60 + 3 * lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal(400))
+    rows = [f"{0.05 * row:.2f},{value:.2f}" for row, value in enumerate(values)]
+    (tmp_path / "cone.csv").write_text("\n".join(["depth,su (kPa)", *rows]))
+    printed = site(tmp_path / "cone.csv", "--quantity", "su", "--json").stdout
+    study = gb.Study(**tomllib.loads(json.loads(printed)["field_lines"]))
+    study.check()
+    assert study.fields["su_field"].terms == 10_000
 
 
 def test_both_of_the_lines_to_paste_give_the_same_variable(tests):

@@ -12,7 +12,10 @@ from geobeta.site.selection import Selection
 from geobeta.site.summary import Summary
 from geobeta.site.units import split_heading
 
-_ASSUMED_ANISOTROPY = 20
+_ASSUMED_ANISOTROPY, _ASSUMED_WIDTH = 20, 50
+_MOST_TERMS = 10_000
+_TERMS_PER_CELL = {"gaussian": 6, "matern": 25, "exponential": 1000}
+"""About how many terms keep 99 % of the variance, for each rectangle of one scale by one."""
 
 
 def _toml(value: object) -> str:
@@ -57,8 +60,12 @@ def _field_keys(summary: Summary, scale: float, kernel: str) -> Iterator[str]:
     yield f'kernel = "{kernel}"'
     scales = [_rounded(_ASSUMED_ANISOTROPY * scale), _rounded(scale)]
     yield f"scale_of_fluctuation = {scales}  # the horizontal one is assumed, not measured"
-    region = {"x": [0, 50], "depth": [float(np.nanmin(depths)), float(np.nanmax(depths))]}
+    top, bottom = float(np.nanmin(depths)), float(np.nanmax(depths))
+    region = {"x": [0, _ASSUMED_WIDTH], "depth": [top, bottom]}
     yield f"region = {_toml(region)}  # set x to your section"
+    cells = max(_ASSUMED_WIDTH / scales[0], 1) * max((bottom - top) / scale, 1)
+    if cells * _TERMS_PER_CELL[kernel] > _MOST_TERMS:
+        yield f"terms = {_MOST_TERMS}  # keeping 99 % of the variance would take more"
 
 
 def field_lines(selection: Selection, summary: Summary) -> str:
