@@ -54,3 +54,17 @@ def test_doing_without_verification_is_told_of():
     result = gb.Auto(surrogate="pck").run(PROBLEMS["RP22"].study(surrogates=keys))
     assert result.verification_calls == 0
     assert any("not verified" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("statement", ["where(x1 + x2 > 4, 0.5, 2) >= 1", "x1*x2 <= 3"])
+def test_a_fit_that_cannot_show_the_failures_gives_no_false_bound(statement):
+    study = PROBLEMS["RP75"].study().replace(limit_states={"g": statement})
+    result = gb.MonteCarlo(surrogate="response-surface", samples=20_000).run(study)
+    assert result.status == "not-converged"
+    assert result.system.pf_interval[1] > 0.01
+
+
+def test_the_interval_of_form_spans_its_sampling_check():
+    found = gb.Form(surrogate="pck").run(PROBLEMS["RP22"].study()).system
+    assert found.pf == pytest.approx(ndtr(-2.5), rel=0.01)
+    assert found.pf_interval[0] < PROBLEMS["RP22"].pf < found.pf <= found.pf_interval[1]

@@ -57,7 +57,7 @@ class Verdict:
             f"The surrogate shows only that the Pf of '{name}' is below {ceilings[name]:.1g}; "
             "any smaller figure is an extrapolation."
             for name in unresolved
-            if name != SYSTEM
+            if name != SYSTEM and ceilings[name] < 1
         ]
         return replace(
             self,
@@ -98,13 +98,15 @@ class Verdict:
         return least > _MISMATCH * self.ceilings.get(name, math.inf)
 
     def _corrected(self, name: str, found: Reliability) -> Reliability:
-        """A sampled Pf takes the factor. One from a design point stays, and gains an interval."""
+        """A sampled Pf takes the factor. One from a design point stays, and spans its check."""
         if name not in self.factors:
             return found
         low, best, high = self.factors[name]
         changes: dict[str, Any] = {"check": found.check and self._corrected(name, found.check)}
         if found.pf_interval is None:
             lower, upper = found.pf * min(low, 1), found.pf * max(high, 1)
+            if changes["check"] and (sampled := changes["check"].pf_interval):
+                lower, upper = min(lower, sampled[0]), max(upper, sampled[1])
         else:
             lower, upper = found.pf_interval[0] * low, found.pf_interval[1] * high
             pf = min(found.pf * best, 1.0)

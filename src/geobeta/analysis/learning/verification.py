@@ -26,6 +26,7 @@ _LEAST_FOR_A_LIMIT = 5
 _SURE = 3.0
 _WORST_ERROR = 0.35
 _DISTRUST = 2.0
+_LEAST_BLUR = 1e-7
 
 
 class Verification:
@@ -49,11 +50,12 @@ class Verification:
         self._look_elsewhere(0 if names and learner.experience.validation else spread)
         if not self.resumes:
             self._correct(names, min(allowed - self.calls, learner.calls_left))
+            self._look_for_blur()
 
     @property
     def resumes(self) -> bool:
         """Whether the check failed, and enough runs remain to learn on and check again."""
-        return bool(self.faults) and self._may_resume and self.learner.room >= 0
+        return bool(self.faults and self.calls) and self._may_resume and self.learner.room >= 0
 
     def _worth_correcting(self) -> list[str]:
         """The limit states that matter, the likeliest first. Their pools are drawn finer."""
@@ -70,10 +72,10 @@ class Verification:
         self.calls += len(points)
         return batches
 
-    def _compare(self, batch: Batch, name: str) -> tuple[Belief, Array]:
+    def _compare(self, batch: Batch, name: str, emulator: Emulator) -> tuple[Belief, Array]:
         """The surrogate's view of a batch's runs that count, and their true margins."""
         rows, limit_states = np.flatnonzero(batch.counted), self.learner.truth.limit_states
-        belief = Belief(self.learner.emulator, batch.inputs.take(rows), limit_states[name])
+        belief = Belief(emulator, batch.inputs.take(rows), limit_states[name])
         margins = batch.response.margins[rows, list(limit_states).index(name)]
         return belief, np.where(batch.lost[rows], np.nan, margins)
 
@@ -87,17 +89,28 @@ class Verification:
         for name, standing in self.standings.items():
             pool = learner.pool(name, self.design, refit)
             self._refitted[name] = anew = Standing(pool, standing.floor, 0.0, ())
-            if anew.is_clear_of(self._targets.get(name)):
-                continue
+            clear = anew.is_clear_of(self._targets.get(name))
+            judge = refit if clear and name in self._targets else learner.emulator
             before = pool.weights @ (standing.pool.believe(pool.points).scores() < 0)
             allowed = max(self._tolerance, standing.error)
-            if abs(anew.pf - before) > allowed * anew.reference or anew.error > 2 * allowed:
+            moved = abs(anew.pf - before) > allowed * anew.reference or anew.error > 2 * allowed
+            if moved and not clear:
                 self.faults.append(f"runs in unexplored places put the Pf of '{name}' in doubt")
-            elif any(self._fails_unforeseen(batch, name) for batch in batches):
+            elif any(self._fails_unforeseen(batch, name, judge) for batch in batches):
                 self.faults.append(f"'{name}' failed in a run that the surrogate held to be safe")
 
-    def _fails_unforeseen(self, batch: Batch, name: str) -> bool:
-        belief, margins = self._compare(batch, name)
+    def _look_for_blur(self) -> None:
+        """Where no runs correct a Pf, the fit's own misfit must not be able to hide failures."""
+        least = max(_LEAST_BLUR, max(each.pf for each in self.standings.values()) / 10)
+        for name in (name for name in self.standings if name not in self.corrections):
+            pool = self.standings[name].pool
+            blurred = special.ndtr(-pool.believe(pool.points).scores(with_noise=True))
+            hidden = pool.weights @ (blurred - 2 * special.ndtr(-pool.scores))
+            if hidden > min(least, self._targets.get(name, 1) / 2):
+                self.faults.append(f"its fit is too rough to rule out failures of '{name}'")
+
+    def _fails_unforeseen(self, batch: Batch, name: str, emulator: Emulator) -> bool:
+        belief, margins = self._compare(batch, name, emulator)
         return bool((~(margins >= 0) & (belief.scores(with_noise=True) > _SURE)).any())
 
     def _correct(self, names: list[str], allowed: int) -> None:
@@ -114,7 +127,8 @@ class Verification:
             rng = self.learner.rng(f"check {name} {len(effects[name])}")
             points = bands[name].draw(count, rng)[: self.learner.calls_left]
             for batch in self._run(points) if len(points) else ():
-                effects[name] += bands[name].effects(*self._compare(batch, name)).tolist()
+                compared = self._compare(batch, name, self.learner.emulator)
+                effects[name] += bands[name].effects(*compared).tolist()
             self.corrections[name] = Correction.of(effects[name])
             return len(points)
 
@@ -186,6 +200,7 @@ class Verification:
             for name, each in self.standings.items()
         }
         unresolved = [n for n, each in self.standings.items() if each.pf < each.pool.resolution]
+        ceilings |= dict.fromkeys(unresolved if self.faults else (), 1.0)
         ceilings[SYSTEM] = min(sum(ceilings.values()), 1.0)
         unresolved += [SYSTEM] * (len(unresolved) == len(self.standings))
         verdict = make_verdict(self.learner, self.batches, settled, self.faults, failed_checks)
