@@ -243,3 +243,24 @@ def test_the_short_form_is_the_long_form_written_out():
     assert short == outputs(supports=supports, stages=stages | {"dig_3": {"dig": 7}})
     by_spacing = outputs(depth=7, struts={"vertical_spacing": 3, "axial_stiffness": 2e5})
     assert by_spacing == {name: short[name] for name in by_spacing}
+
+
+def pressure_under_the_pit(layers, depth):
+    """On the axis, over that which the water table at the surface gives."""
+    water = {"table": 0, "unit_weight": 10, "seepage": True}
+    *_, last = pit(layers=layers, water=water, width=30, depth=2).build(Scope())
+    points = last.works.assembly.mesh.points
+    nearest = np.hypot(*(points - (0, depth)).T).argmin()
+    return last.works.pore_pressure()[nearest] / (10 * points[nearest, 1])
+
+
+def test_a_pit_does_not_drain_the_aquifer_under_a_tight_layer():
+    seal = CLAY | {"bottom": 14, "horizontal_permeability": 1e-9}
+    layers = {"seal": seal, "aquifer": CLAY | {"horizontal_permeability": 1e-4}}
+    assert pressure_under_the_pit(layers, 16) == pytest.approx(1, abs=1e-3)
+
+
+def test_sand_that_is_shut_in_by_clay_and_the_wall_keeps_its_pressure():
+    clay = CLAY | {"drainage": "undrained-c", "friction_angle": 0, "cohesion": 60}
+    layers = {"cap": clay | {"bottom": 6}, "sand": CLAY | {"bottom": 10}, "bed": clay}
+    assert pressure_under_the_pit(layers, 8) == pytest.approx(1)

@@ -54,7 +54,7 @@ class Building:
         works.strips = [strip for name, strip in self.strips.items() if name in standing]
         with during("Before any digging"):
             if self.model.water and self.model.water.seepage:
-                works.let_seep()
+                works.let_seep(recharged=True)
             self.model.begin(works)
         for step in self.sequence.steps:
             with during(f"In stage '{step.name}'"):
@@ -98,7 +98,7 @@ class Building:
         inside[self.mesh.centroids[:, 1] > self.model.seal(self.scope)] = 0.0
         works.levels = inside * level + (1 - inside) * works.still_levels()
         if self.model.water and self.model.water.seepage:
-            works.let_seep()
+            works.let_seep(recharged=True)
 
     def _install(self, names: list[str]) -> None:
         """Jack prestressed supports to their force, which stays as it is until they are locked."""

@@ -54,18 +54,29 @@ def water_forces(
     return force - assembly.nodal_forces(contacts.soil_nodes[there], push[there])
 
 
-def seeping(assembly: Assembly, levels: Array, active: Mask, permeability: Array) -> Array:
+def seeping(
+    assembly: Assembly,
+    levels: Array,
+    undisturbed: Array,
+    active: Mask,
+    permeability: Array,
+    recharged: bool,
+) -> Array:
     """The levels of steady flow below the still `levels`, whose water tables are kept in place.
 
-    Water enters and leaves only at those tables and at flooded ground. Elements that take no part
-    in the flow keep their still level.
+    Water enters and leaves at those tables, at flooded ground and, if `recharged`, at the right
+    flank. Ground that is cut off from them all keeps its `undisturbed` level, and whatever is dry
+    or tight keeps its still one.
     """
     mesh = assembly.mesh
     wet = active & (mesh.centroids[:, 1] > levels[:, 3:].mean(axis=1))
     at_middles = levels[:, 3:].ravel()
     fed = np.abs(mesh.middles[:, 1] - at_middles) < NEAR
     fed[_open_sides(assembly, active)] = True
-    fed &= np.repeat(wet & (permeability > 0).all(axis=1), 3)
+    fed |= recharged & (mesh.middles[:, 0] > mesh.nodes[:, 0].max() - NEAR)
+    conducts = wet & (permeability > 0).all(axis=1)
+    fed &= np.repeat(conducts, 3)
     edges, corners = mesh.sides[fed][:, ::2], mesh.elements[:, :3]
     flow = steady_flow(mesh.nodes, corners, permeability * wet[:, None], edges, -at_middles[fed])
-    return np.where(np.isnan(flow.heads), levels, -flow.heads)
+    resting = np.where(conducts[:, None], undisturbed, levels)
+    return np.where(np.isnan(flow.heads), resting, -flow.heads)

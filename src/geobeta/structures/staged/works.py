@@ -117,8 +117,8 @@ class Works:
         table = self.ground.table
         return np.full(x.shape, self.ground.base) if table is None else depth_on(table, x)
 
-    def let_seep(self) -> None:
-        """Replace still levels by those of steady flow."""
+    def let_seep(self, recharged: bool = False) -> None:
+        """Replace still levels by those of steady flow, fed from the far side if `recharged`."""
         mesh = self.assembly.mesh
         x, depth = mesh.centroids.T
         at = x, depth, np.sqrt(POINTS) * mesh.sizes[::POINTS], self.layer
@@ -126,7 +126,14 @@ class Works:
             self.ground.values(f"{way}_permeability", *at) for way in ("horizontal", "vertical")
         ]
         permeability = np.column_stack(ways) * ~self._sealed[:, None]
-        self.levels = seeping(self.assembly, self.levels, self.body.active, permeability)
+        self.levels = seeping(
+            self.assembly,
+            self.levels,
+            self.still_levels(),
+            self.body.active,
+            permeability,
+            recharged,
+        )
 
     def build(self, solid: Solid) -> None:
         """Put a solid, free of stress, where soil has been dug."""
