@@ -161,3 +161,20 @@ def test_what_cannot_be_analysed_is_refused_by_its_key(changes, key):
 def test_unequal_water_levels_without_seepage_are_warned_of():
     shaft = SHAFT.replace(layers={"sand": SAND}, water={"table": 2})
     assert "seepage" in shaft.check(Scope())[0]
+
+
+@pytest.mark.parametrize("drainage", ["undrained-c", "non-porous"])
+def test_a_confined_aquifer_pushes_out_a_plug_of_clay(drainage):
+    """In a smooth, fixed wall only the plug's 2 m hold down 12 m of water."""
+    plug = {"bottom": 12, "unit_weight": 18, "cohesion": 60, "drainage": drainage, "interface": 0}
+    shaft = Shaft(
+        depth=10,
+        diameter=8,
+        embedment=5,
+        extent=40,
+        wall={"vertical": "fixed"},
+        layers={"plug": plug, "sand": SAND},
+        water={"table": 0, "seepage": True},
+        gap=0.3,
+    )
+    assert shaft.run(Scope()).outcome == Outcome.COLLAPSE

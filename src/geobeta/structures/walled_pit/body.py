@@ -58,11 +58,15 @@ def _soil_on(section: Section, seepage: Seepage | None, mesh: Mesh) -> Soil:
 
 
 def _pore_pressures(section: Section, seepage: Seepage | None, mesh: Mesh) -> Array:
-    """At the corners of each triangle. Suction is left out."""
+    """At the corners of each triangle. Suction is left out.
+
+    Under seepage, the pit does not relieve ground that no flow reaches: it keeps its head.
+    """
     x, depth = np.moveaxis(mesh.vertices, -1, 0)
     head = -section.water_level_at(mesh, x)
     if seepage is not None:
         just_inside = mesh.vertices + _INWARDS * (mesh.centres[:, None] - mesh.vertices)
         flowing = seepage.heads_at(just_inside.reshape(-1, 2)).reshape(-1, 3)
-        head = np.where(np.isnan(flowing), head, flowing)
+        cut_off = np.isnan(flowing).all(axis=1, keepdims=True) & section.inside(mesh)
+        head = np.where(cut_off, -section.table_at_wall, np.where(np.isnan(flowing), head, flowing))
     return np.asarray(section.ground.water_unit_weight * np.maximum(head + depth, 0))

@@ -65,8 +65,7 @@ class Seepage:
         mesh = Mesh.of(made.points * (flow_mesh.squeeze, 1), made.triangles, section.toe_corners)
         sampler = Sampler(section.ground, mesh)
         permeability = np.exp([sampler.mean(key, np.log) for key in _PERMEABILITIES]).T
-        tight = np.array([layer.drainage == "non-porous" for layer in section.ground.layers])
-        wet = (section.submerged(mesh) & ~tight[sampler.layer])[:, None]
+        wet = (section.submerged(mesh) & section.ground.porous(sampler.layer))[:, None]
         boundary = section.boundary(mesh)
         wall = boundary == Boundary.WALL
         level = section.water_level_at(mesh, mesh.middles[..., 0])
