@@ -56,3 +56,11 @@ def test_a_surface_that_runs_backwards_is_refused_and_a_close_boundary_is_warned
         "x = 0"
         in gb.Slope(surface=[[0, 0], [2, 0], [22, 10], [40, 10]], layers=layers).check(Scope())[0]
     )
+
+
+@pytest.mark.parametrize(
+    "surface", [[[0, 0], [15, 0], [15, 6], [30, 6]], [[0, 6], [15, 6], [15, 0], [30, 0]]]
+)
+def test_a_vertical_cut_in_clay_of_no_stated_stiffness_has_the_known_critical_height(surface):
+    clay = {"cohesion": 40, "young_modulus": None}
+    assert factor(clay, surface=surface) == pytest.approx(3.776 * 40 / (20 * 6), rel=0.05)

@@ -15,7 +15,7 @@ from geobeta.core.scope import Scope
 from geobeta.mechanics.finite_elements.endings import Collapse, during
 from geobeta.mechanics.meshing.sketch import Line, Sketch
 from geobeta.structures.ground import Ground, resolve_line
-from geobeta.structures.soils import Boundary
+from geobeta.structures.soils import Boundary, Layer
 from geobeta.structures.staged.model import StagedModel
 from geobeta.structures.staged.readings import Reading
 
@@ -29,6 +29,8 @@ _ELEMENTS_IN_HEIGHT = 13
 _GROWTH = 0.12
 _LEVEL = 0.02
 _FIRST_FACTORS = (0.7, 0.3, 0.1)
+_LEAN = 1e-3
+_NOMINAL_MODULUS = 1e5
 
 
 @dataclass(frozen=True)
@@ -101,13 +103,14 @@ class Slope(StagedModel):
         return {"safety_factor": ""}
 
     def ground(self, scope: Scope) -> Ground:
-        left, right = (scope.number(self.surface[end][0]) for end in (0, -1))
+        points = _leaning(np.array([[*map(scope.number, point)] for point in self.surface], float))
         try:
-            surface = resolve_line(self.surface, scope, left, right)
+            surface = resolve_line(Line.through(points).points, scope, *points[[0, -1], 0])
         except InputError as error:
             raise error.under("surface") from None
         surface = self._above_base(surface, scope)
-        return Ground(self.layers, self.water, scope, surface[0, 0], surface[-1, 0], surface)
+        layers = {name: _with_stiffness(layer) for name, layer in self.layers.items()}
+        return Ground(layers, self.water, scope, surface[0, 0], surface[-1, 0], surface)
 
     def _above_base(self, surface: Array, scope: Scope) -> Array:
         """The surface without the ends that lie on a level base, where there is no soil."""
@@ -168,3 +171,19 @@ class Slope(StagedModel):
         for name, strip in self.strips(ground).items():
             shapes += strip.shapes(name, ground, height / 8)
         return Drawing("Slope", shapes)
+
+
+def _leaning(surface: Array) -> Array:
+    """The surface with the top of each vertical face set back by a thousandth of its height."""
+    run, fall = np.diff(surface, axis=0).T
+    upright = np.flatnonzero(run == 0)
+    leaning = surface.copy()
+    leaning[upright + (fall[upright] < 0), 0] -= _LEAN * fall[upright]
+    return leaning
+
+
+def _with_stiffness(layer: Layer) -> Layer:
+    """A nominal stiffness will do, as the factor hardly feels it (Griffiths and Lane 1999)."""
+    if layer.material != "mohr-coulomb" or layer.young_modulus is not None:
+        return layer
+    return layer.model_copy(update={"young_modulus": _NOMINAL_MODULUS})
