@@ -69,6 +69,12 @@ def test_a_mesh_past_the_limit_is_refused():
         triangulate(Sketch(BOX, (), 0.005))
 
 
+def test_a_mesh_past_the_limit_is_refused_before_it_is_made(monkeypatch):
+    monkeypatch.delattr("geobeta.mechanics.meshing.triangulation._delaunay")
+    with pytest.raises(InputError, match="more than 100,000 elements"):
+        triangulate(Sketch(BOX, (), 0.15))
+
+
 def test_a_morphed_mesh_keeps_its_triangles_and_follows_the_new_lines():
     mesh = triangulate(walled(18))
     moved = morph(mesh, walled(19.5))

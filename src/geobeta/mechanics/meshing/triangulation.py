@@ -16,6 +16,8 @@ _CLOSEST_POINTS = 0.65
 _GROWTH_FROM_DETAILS = 0.6
 _MOST_ROUNDS = 60
 _SMOOTHING_ROUNDS = 4
+_MANY_POINTS_ON_LINES = 1000
+_SIZES_IN_A_CELL = 8
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ def triangulate(sketch: Sketch) -> Triangulation:
     host, along, edges = _divide(graph, sizes)
     points = points_on(graph, host, along)
     held = len(points)
+    if held > _MANY_POINTS_ON_LINES:
+        _refuse_if_large(_expected_count(sketch))
     for _ in range(_MOST_ROUNDS):
         added = _new_points(points, _delaunay(points, edges), edges, sizes)
         if not len(added):
@@ -85,6 +89,21 @@ def _refuse_if_large(triangles: float) -> None:
     if triangles > MOST_TRIANGLES:
         cause = f"the mesh would have more than {MOST_TRIANGLES:,} elements"
         raise InputError("fineness", cause, "Lower it, or make the model smaller.")
+
+
+def _expected_count(sketch: Sketch) -> float:
+    """The area in equilateral triangles of the wanted size, summed over the cells of a quadtree."""
+    low, high = np.min(sketch.outline, axis=0), np.max(sketch.outline, axis=0)
+    centres, side, count = (low + high)[None] / 2, float((high - low).max()), 0.0
+    while len(centres) and count <= MOST_TRIANGLES:
+        across = side / sketch.size_at(centres)
+        whole = across < _SIZES_IN_A_CELL
+        count += (across[whole & inside(centres, sketch.outline)] ** 2).sum() * 4 / np.sqrt(3)
+        side /= 2
+        quarters = side / 2 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+        centres = (centres[~whole, None] + quarters).reshape(-1, 2)
+        centres = centres[((low - side < centres) & (centres < high + side)).all(axis=1)]
+    return count
 
 
 def _areas(corners: Array) -> Array:
