@@ -264,3 +264,10 @@ def test_sand_that_is_shut_in_by_clay_and_the_wall_keeps_its_pressure():
     clay = CLAY | {"drainage": "undrained-c", "friction_angle": 0, "cohesion": 60}
     layers = {"cap": clay | {"bottom": 6}, "sand": CLAY | {"bottom": 10}, "bed": clay}
     assert pressure_under_the_pit(layers, 8) == pytest.approx(1)
+
+
+def test_the_thrust_of_open_water_above_the_wall_is_said_to_be_missing():
+    water = {"table": -4, "unit_weight": 10, "seepage": True}
+    (warning,) = pit(water=water).check(Scope())
+    assert "80 kN/m" in warning
+    assert pit(water=water | {"pit_level": -4}).check(Scope()) == []

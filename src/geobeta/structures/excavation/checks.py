@@ -22,6 +22,7 @@ def warnings_on(model: "Excavation", scope: Scope) -> Iterator[str]:
     if model.wall.solid is not None:
         yield from _on_solid(model.wall.solid, scope, pit)
     yield from _on_boundaries(pit, ground)
+    yield from _on_open_water(model, ground)
     if model.water is not None and not model.water.seepage:
         yield from _on_uplift(model, pit, ground)
 
@@ -50,6 +51,17 @@ def _on_boundaries(pit: "Pit", ground: Ground) -> Iterator[str]:
         yield (
             f"layers.{ground.names[-1]}.bottom: the base at {base:g} m is close enough to hold "
             f"the wall's toe. Unless it is rock, move it to {wanted:.3g} m or more."
+        )
+
+
+def _on_open_water(model: "Excavation", ground: Ground) -> Iterator[str]:
+    sequence = model.sequence(ground)
+    outside = max(-(sequence.table or 0.0), 0.0)
+    inside = max(min(-(step.water_level or 0.0) for step in sequence.steps), 0.0)
+    if (thrust := ground.water_unit_weight * (outside**2 - inside**2) / 2) > 0:
+        yield (
+            f"water.table: the wall ends at the ground's surface, so the {thrust:.3g} kN/m with "
+            "which the water above it pushes are missing from the wall and its supports."
         )
 
 
