@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
-scripts = $(filter-out __init__ figures problems,$(basename $(notdir $(wildcard $(1)/*.py))))
+scripts = $(basename $(notdir $(shell grep -l '^if __name__' $(1)/*.py)))
 
 .PHONY: demo test lint validate bench
 

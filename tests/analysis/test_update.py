@@ -109,7 +109,7 @@ def test_a_table_along_a_line_with_correlated_error_matches_linear_algebra(tmp_p
         data={"file": tmp_path / "tube.csv", "quantity": "sway"},
         std=0.001,
         model_cov=0.1,
-        correlation_length=3,
+        scale_of_fluctuation=6,
     )
     variables = {"a": gb.Normal(mean=10, std=3), "b": gb.Normal(mean=0.5, std=1)}
     result = update({"tube": observed}, variables=variables)

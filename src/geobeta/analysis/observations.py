@@ -35,8 +35,8 @@ class Observation(Settings):
     """Standard deviation of the model's error, in the output's unit."""
     model_cov: _Error = 0.0
     """A further deviation of the model's error, as a share of the reading."""
-    correlation_length: _Size | None = None
-    """Over this distance the model error's correlation falls to 1/e; half the span by default."""
+    scale_of_fluctuation: _Size | None = None
+    """Of the model's error along the line, with an exponential kernel; their span by default."""
     holds: str | None = None
     """An inequality that was seen to hold."""
     survived: str | None = None
@@ -122,7 +122,7 @@ class Observation(Settings):
         shared = np.outer(model, model)
         if self.along_a_line and (span := float(np.ptp(positions))):
             distances = np.abs(positions[:, None] - positions)
-            shared *= np.exp(-distances / (self.correlation_length or span / 2))
+            shared *= np.exp(-2 * distances / (self.scale_of_fluctuation or span))
         return np.asarray(shared + np.eye(len(values)) * (self.std or 0) ** 2)
 
     def expressions(self) -> dict[str, str]:
