@@ -138,5 +138,7 @@ def test_stiffness_is_asked_for_only_where_needed_and_idle_keys_are_named():
 def test_seepage_needs_the_permeability_of_every_layer_or_of_none():
     flowing = WATER.replace(seepage=True)
     assert ground_of(water=flowing).check() == []
+    (warning,) = ground_of(clay={"drainage": "undrained-b"}, water=flowing).check()
+    assert "No layer has a permeability" in warning
     with pytest.raises(InputError, match=r"layers\.clay\.vertical_permeability"):
         ground_of({"horizontal_permeability": 1e-4}, water=flowing).check()

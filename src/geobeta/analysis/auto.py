@@ -47,7 +47,8 @@ def estimate_by_sampling(
     plain.refine(target_cov, 0, most)
     estimates = plain.estimates()
     rare = [name for name in problem.limit_states if cov_of(estimates[name]) > target_cov]
-    summary = f"Monte Carlo simulation with {plain.samples:,} samples, as calls are cheap."
+    where = " of the surrogate" if problem.stand_in else ", as calls are cheap"
+    summary = f"Monte Carlo simulation with {plain.samples:,} samples{where}."
     if not rare:
         exhibits = [*plain.scatter.exhibits(), *convergence_chart(plain.history)]
     else:

@@ -285,12 +285,10 @@ class Ground:
 
         With `stiffness`, the layers must have all that finite elements need.
         """
-        if self._seeps:
-            self._refuse_unknown_permeability()
+        warnings = self._check_permeabilities() if self._seeps else []
         x, depth, layer = self._probes()
         pore_pressure = self.pore_pressure(x, depth) * self.porous(layer)
         vertical = np.maximum(self.vertical_stress(x, depth) - pore_pressure, 0)
-        warnings = []
         for name, inside, values in self._by_layer(x, depth, None, layer):
             with _under(name):
                 self._refuse_floating(values, pore_pressure[inside])
@@ -299,7 +297,7 @@ class Ground:
                     warnings += [f"{name}: {warning}" for warning in found]
         return warnings
 
-    def _refuse_unknown_permeability(self) -> None:
+    def _check_permeabilities(self) -> list[str]:
         """Only ratios matter, so a default beside a given value could make clay the aquifer."""
         given = {
             name: bool(layer.horizontal_permeability or layer.vertical_permeability)
@@ -310,6 +308,13 @@ class Ground:
             key = f"layers.{min(given, key=given.__getitem__)}.vertical_permeability"
             cause = "other layers have a permeability, but this one has none"
             raise InputError(key, cause, "Give one to every layer, or to none.")
+        drained = {layer.drainage == "drained" for layer in self.layers if layer.porous}
+        if len(drained) > 1 and not any(given.values()):
+            return [
+                "No layer has a permeability, so water seeps through the undrained layers as "
+                "freely as through the drained ones. That understates the uplift under clay."
+            ]
+        return []
 
     def _probes(self) -> tuple[Array, Array, Indices]:
         """A grid of points in each layer."""
