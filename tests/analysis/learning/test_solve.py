@@ -64,6 +64,34 @@ def test_runs_at_one_design_are_not_taken_for_those_of_another():
     assert study.run().cases[0].analyses["pf"].system.beta == pytest.approx(3, abs=1e-3)
 
 
+def measured_field(value):
+    keys = {"scale_of_fluctuation": 4, "region": {"depth": [0, 6]}, "variance_kept": 0.9999}
+    return gb.Field(distribution="normal", mean=0, std=1, measurements=[[0, 1, value]], **keys)
+
+
+@pytest.mark.parametrize("reader", ["formula", "model", "limit state beside a model"])
+def test_a_sweep_of_measured_values_is_no_repeat_of_the_first_case(reader):
+    model = gb.PythonModel(
+        function=(lambda x, f3: {"y": x + f3}) if reader == "model" else (lambda x: {"y": x}),
+        outputs=["y"],
+        vectorized=True,
+    )
+    response = {"formula": "x + f3", "model": "y"}.get(reader, "y + f3")
+    study = gb.Study(
+        variables={"x": gb.Normal(mean=0, std=1)},
+        fields={"f": measured_field(0)},
+        definitions={"f3": "at(f, 0, 3)"},
+        model=None if reader == "formula" else model,
+        limit_states={"g": f"{response} <= 4"},
+        analyses={"pf": gb.Form(surrogate="pce", sampling_check=False)},
+        sweep={"fields.f.measurements": [[[0, 1, 2]]]},
+    )
+    found, correlation = study.run().cases[0].analyses["pf"], np.exp(-np.pi / 4)
+    beta = (4 - 2 * correlation) / np.sqrt(2 - correlation**2)
+    assert found.system.beta == pytest.approx(beta, abs=0.01)
+    assert found.verification_calls > 0
+
+
 def test_an_input_that_the_model_does_not_read_costs_no_runs(toy):
     extra = {f"load{index}": gb.Normal(mean=0, std=0.2) for index in range(25)}
     study = toy(lambda x: (x[0], 0), 1, f"y + {' + '.join(extra)} <= 3", variables=extra)

@@ -13,7 +13,7 @@ from geobeta.analysis.learning.exploring import unexplored
 from geobeta.analysis.learning.outputs import settle_outputs
 from geobeta.analysis.learning.pools import Pool, plain_pool, subset_pool, systematic
 from geobeta.analysis.learning.stopping import RULES, Standing, floor_for
-from geobeta.analysis.learning.trainer import FEW_INPUTS, Design, Trainer
+from geobeta.analysis.learning.trainer import FEW_INPUTS, Design, Trainer, field_marks
 from geobeta.analysis.learning.verdict import Verdict
 from geobeta.analysis.learning.verification import Verification
 from geobeta.analysis.problem import Problem
@@ -160,6 +160,7 @@ class Learner(Trainer):
         question = (
             type(self),
             self._setting,
+            repr(field_marks(self.truth)),
             repr((space.variables, space.correlation, self.at(design), targets)),
         )
         earlier: Verdict | None = self.experience.verdicts.get((question, self.runs))

@@ -37,13 +37,26 @@ class Experience:
     verdicts: dict[object, Any] = field(default_factory=dict)
 
 
+def field_marks(problem: Problem) -> dict[str, tuple[str, bytes]]:
+    """What differs between fields that give different values for the same terms.
+
+    Measured values, and a mean that follows the design, show only in the further coefficients.
+    """
+    probe = np.sin(np.arange(1.0, problem.dimension + 1))[None]
+    return {
+        name: (draws.shape.fingerprint, draws.coefficients[:, draws.shape.terms :].tobytes())
+        for name, draws in problem.space.scope(probe, problem.space.middle).fields.items()
+    }
+
+
 def _function_of(problem: Problem, inputs: Inputs) -> object:
     """What two problems must have in common for the runs of one to be runs of the other."""
     scope = problem.space.scope(np.zeros((1, problem.dimension)), problem.design)
+    marks = field_marks(problem)
     if problem.model is not None:
-        return inputs, fingerprint_of(problem.model, scope.only(problem.model_inputs))
-    shapes = [draws.shape.fingerprint for draws in scope.fields.values()]
-    return inputs, repr((problem.limit_states, problem.space.definitions, shapes))
+        read = scope.only(problem.model_inputs)
+        return inputs, fingerprint_of(problem.model, read), tuple(map(marks.get, read.fields))
+    return inputs, repr((problem.limit_states, problem.space.definitions, marks))
 
 
 class Trainer:
