@@ -26,6 +26,12 @@ def holds(intervals, truths):
     return [a - 1e-9 <= x <= b + 1e-9 for (a, b), x in zip(intervals.values(), truths, strict=True)]
 
 
+@pytest.mark.parametrize(("output", "status"), [("y", "not-converged"), ("a + b^2", "ok")])
+def test_indices_stand_only_on_a_response_surface_that_fits(output, status):
+    analysis = gb.Sobol(output=output, surrogate="response-surface", samples=256)
+    assert analysis.run(ishigami()).status == status
+
+
 @pytest.mark.parametrize("surrogate", [None, "pce", "pck"])
 def test_ishigami_has_its_exact_indices(surrogate):
     result = gb.Sobol(output="y", surrogate=surrogate).run(ishigami())

@@ -43,7 +43,7 @@ def settle_outputs(
     """Learn until the errors are as allowed, or small and no longer falling; then verify."""
     trainer.begin(wide=False)
     history: dict[int, float] = {}
-    failed_checks = 0
+    failed_checks, fixed = 0, trainer.calibration is not None
 
     def sample(count: int, purpose: str) -> Array:
         rng = trainer.rng(purpose)
@@ -55,7 +55,7 @@ def settle_outputs(
         accuracy = _assess(trainer, formulas, sample(_SAMPLE, "outputs"), allowed)
         history[trainer.runs] = float(accuracy.shortfall.max())
         settled = history[trainer.runs] <= 1 or _only_noise_is_left(accuracy, history)
-        settled |= trainer.calibration is not None
+        settled |= fixed
         if not (settled or trainer.exhausted):
             trainer.truth.progress.say("learning the outputs")
             trainer.run(_next_runs(trainer, formulas[int(accuracy.shortfall.argmax())], accuracy))
@@ -63,13 +63,14 @@ def settle_outputs(
         count = min(_CHECKS, trainer.settings.verification_calls, trainer.calls_left)
         checks = trainer.check(sample(count, "check outputs")) if count else []
         errors = np.array([_shown_error(trainer, formula, checks) for formula in formulas])
-        limits = 2 * np.maximum(accuracy.allowed, accuracy.expected)
+        foreseen = np.minimum(accuracy.expected, _WORST_NOISE * accuracy.scatter / 2)
+        limits = 2 * np.maximum(accuracy.allowed, foreseen if fixed else accuracy.expected)
         faults = [
             f"fresh runs of '{formula}' differ too much from the surrogate"
             for formula, error, limit in zip(formulas, errors, limits, strict=True)
             if error > limit
         ]
-        if trainer.calibration or not (faults and settled and trainer.room >= 0):
+        if fixed or not (faults and settled and trainer.room >= 0):
             break
         trainer.adopt(checks, count)
         failed_checks += 1
