@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from geobeta.analysis.estimates import unseen_warnings
 from geobeta.analysis.learning.batches import Batch, count_runs
 from geobeta.analysis.learning.exhibits import Step, fit_exhibits, learning_chart
 from geobeta.analysis.learning.trainer import Trainer
@@ -83,10 +84,12 @@ class Verdict:
             if name != SYSTEM and self._was_missed(name, each.check or each)
         ]
         sound = self.converged and not missed
+        outdated = unseen_warnings(found)
+        kept = [warning for warning in result.warnings if warning not in outdated]
         return result.replace(
             status="not-converged" if result.status == "ok" and not sound else result.status,
             summary=f"{result.summary} {self.summary}".strip(),
-            warnings=(*self.warnings, *missed, *result.warnings),
+            warnings=(*self.warnings, *missed, *kept, *unseen_warnings(corrected)),
             system=corrected.pop(SYSTEM, None),
             limit_states=corrected,
             details={**result.details, "surrogate": dict(self.details)},
