@@ -15,6 +15,10 @@ METHODS = {
 }
 
 
+def parameters(function):
+    return " ".join(inspect.signature(function).parameters)
+
+
 def public_names():
     """Each name with its keys, attributes or parameters, one name to a line."""
     for name in gb.__all__:
@@ -22,13 +26,13 @@ def public_names():
         if hasattr(item, "model_fields"):
             yield f"{name}: {' '.join(sorted(item.model_fields))}"
         elif inspect.isfunction(item):
-            yield f"{name}: {' '.join(inspect.signature(item).parameters)}"
+            yield f"{name}: {parameters(item)}"
         else:
             yield name
         for method in METHODS.get(name, ()):
-            yield f"{name}.{method}: {' '.join(inspect.signature(getattr(item, method)).parameters)}"
+            yield f"{name}.{method}: {parameters(getattr(item, method))}"
     for name in gb.laboratory.__all__:
-        yield f"laboratory.{name}: {' '.join(inspect.signature(getattr(gb.laboratory, name)).parameters)}"
+        yield f"laboratory.{name}: {parameters(getattr(gb.laboratory, name))}"
 
 
 def test_the_public_api_is_the_listed_one():

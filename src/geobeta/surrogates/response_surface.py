@@ -102,7 +102,8 @@ def fit_response_surface(
         penalty = np.diag(_RIDGE * 10.0 ** np.minimum(orders, 5) * (orders > 0))
         padded = np.append(values, np.zeros(form.terms))
         coefficients = np.linalg.lstsq(np.vstack([basis, penalty]), padded)[0]
-    return ResponseSurface(form, coefficients.reshape(len(noise), -1), values - values.mean())
+    table = np.asarray(coefficients, float).reshape(len(noise), -1)
+    return ResponseSurface(form, table, values - values.mean())
 
 
 def _orders(degrees: Degrees) -> list[int]:
