@@ -55,6 +55,11 @@ def test_the_interval_holds_the_true_pf_about_as_often_as_it_claims():
     assert np.median([each.beta for each in found]) == pytest.approx(3, abs=0.12)
 
 
+def test_the_output_may_be_one_side_of_a_limit_state():
+    inline = study(limit_states={"settles": f"0.02>={SETTLEMENT}"})
+    assert analyse(inline, output=SETTLEMENT).system == analyse(study()).system
+
+
 def test_a_tail_beyond_the_runs_is_given_with_a_warning():
     result = analyse(study(limit=MEDIAN * math.exp(5 * LOG_STD / 2)))
     assert holds(result.system, special.ndtr(-5))
@@ -144,7 +149,8 @@ def test_the_field_runs_may_be_those_of_a_surrogate():
     ("keys", "tables", "key", "words"),
     [
         ({"field": "EE"}, {}, "field", "Did you mean 'E'"),
-        ({"output": "2 * s"}, {}, "output", "name of one number"),
+        ({"output": "2 * s"}, {}, "output", "no limit state"),
+        ({"output": "E"}, {}, "output", "from point to point"),
         ({"output": None}, {}, "output", "missing"),
         ({"variance_reduction": {"E": 0.5}}, {}, "variance_reduction.E", "not a further field"),
         ({}, {"fields": {"E": STIFFNESS, "G": STIFFNESS}}, "field", "one of: E, G"),

@@ -27,7 +27,6 @@ from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError, suggest
 from geobeta.core.formulas import names_in
-from geobeta.core.syntax import Name, parse
 from geobeta.probability.fields.field_set import FieldSet
 
 _Factor = Annotated[float, Field(ge=0, le=1)]
@@ -45,7 +44,7 @@ class EquivalentParameters(ReliabilityAnalysis):
     field: str | None = None
     """The field whose equivalent value is back-calculated; needed if there are several."""
     output: str | None = None
-    """The output or definition to be matched; needed if the limit states use several."""
+    """An output, a definition or one side of a limit state; needed unless they use one output."""
     samples: _Runs = 1000
     """The number of runs of the field model."""
     variance_reduction: _Factor | dict[str, _Factor] = {}
@@ -65,7 +64,7 @@ class EquivalentParameters(ReliabilityAnalysis):
             cause = f"'{model.output}' does not depend on '{model.field}'"
             raise InputError("field", cause, "Use the field in the model, or name another.")
         if not any(
-            model.output in problem.space.reference.sources(names_in(statement))
+            model.symbol in problem.space.reference.sources(names_in(statement))
             for statement in model.limit_states.values()
         ):
             cause = f"no limit state sees the ground through '{model.output}' alone"
@@ -117,9 +116,9 @@ class EquivalentParameters(ReliabilityAnalysis):
                 "field", f"'{field}' is not a random field", suggest(field, fields.terms)
             )
         output = self.output or _only_one("output", _outputs_in_limit_states(problem))
-        if not isinstance(parse(output), Name) or problem.space.reference.varies_in_space(output):
-            fix = "Name an output, or a definition such as `average(f, ...)` that limit states use."
-            raise InputError("output", f"'{output}' is not the name of one number", fix)
+        if problem.space.reference.varies_in_space(output):
+            fix = "Name an output, or read the field with at(...) or average(...)."
+            raise InputError("output", f"'{output}' varies from point to point", fix)
         return UniformModel(problem, fields, field, output.strip())
 
     def _uniform_runs(self, model: UniformModel) -> int:

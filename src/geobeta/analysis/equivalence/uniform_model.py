@@ -1,5 +1,6 @@
 """The study with each field as one random variable, run through the true model."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from geobeta.analysis.problem import Problem, Response
 from geobeta.core.arrays import Array
 from geobeta.core.formulas import names_in
 from geobeta.core.scope import FieldDraws, Scope
+from geobeta.core.syntax import Name, parse
 from geobeta.probability.fields.field_set import FieldSet
 
 _BISECTIONS = 7
@@ -26,7 +28,9 @@ class UniformModel:
     @cached_property
     def sources(self) -> frozenset[str]:
         """All that the output, or a collapse, may rest on."""
-        return self.problem.space.reference.sources([self.output, *self.problem.model_inputs])
+        return self.problem.space.reference.sources(
+            names_in(self.output) | self.problem.model_inputs
+        )
 
     @cached_property
     def further(self) -> list[str]:
@@ -47,17 +51,31 @@ class UniformModel:
         return [self.field, *self.further, *(self.problem.space.names[n] for n in self.variables)]
 
     @cached_property
+    def symbol(self) -> str:
+        """The output's name in `limit_states`; a formula gets one that nothing else has."""
+        if isinstance(parse(self.output), Name):
+            return self.output
+        texts = repr((self.problem.limit_states, self.problem.space.definitions))
+        return "output" + "_" * max(map(len, re.findall("_+", texts + "_"))) + "_"
+
+    def _with_symbol(self, statement: str) -> str:
+        """The statement, with the symbol for each side of it that is the output."""
+        parts = re.split(r"([<>]=?)", statement)
+        wanted = "".join(self.output.split())
+        return "".join(self.symbol if "".join(part.split()) == wanted else part for part in parts)
+
+    @cached_property
     def limit_states(self) -> dict[str, str]:
         """Those that see the model and the fields through the output alone."""
         space, model = self.problem.space, self.problem.model
         cut = Scope(definitions={k: v for k, v in space.definitions.items() if k != self.output})
-        own = {*space.definitions, *space.variables, *space.middle, self.output}
+        own = {*space.definitions, *space.variables, *space.middle, self.symbol}
         outputs = (*model.output_names(), *model.profile_axes()) if model else ()
         hidden = {*self.fields.members, *outputs} - own
         return {
-            name: statement
+            name: self._with_symbol(statement)
             for name, statement in self.problem.limit_states.items()
-            if cut.sources(names_in(statement)).isdisjoint(hidden)
+            if cut.sources(names_in(self._with_symbol(statement))).isdisjoint(hidden)
         }
 
     def variables_at(self, points: Array) -> Scope:
