@@ -1,5 +1,9 @@
-"""The deep mixing wall of Zhang et al. (2025): the built wall, its assumptions, and the optimum."""
+"""The deep mixing wall of Zhang et al. (2025): the built wall, its assumptions, and the optimum.
 
+A number on the command line replaces the 2,000 direct runs at the optimum.
+"""
+
+import sys
 from collections.abc import Iterator, Mapping
 
 import geobeta as gb
@@ -7,7 +11,6 @@ from validation.figures import ROOT, Figure, publish
 
 STUDY = gb.load(ROOT / "examples" / "deep-mixing-wall.toml")
 RUNS = ROOT / "build" / "validation" / "bangkok"
-DIRECT_RUNS = 2000
 
 
 def in_all_layers(study: gb.Study, key: str, value: object) -> dict[str, object]:
@@ -17,7 +20,7 @@ def in_all_layers(study: gb.Study, key: str, value: object) -> dict[str, object]
 
 def at_means(study: gb.Study, changes: Mapping[str, object]) -> dict[str, float]:
     """The outputs at the mean values with some keys changed; none if the ground collapses."""
-    result = gb.Deterministic().run(study.with_values(changes), workers=1)
+    result = gb.Deterministic().run(study.with_values(changes), out=RUNS, workers=1)
     assert not result.unanswered, result.warnings
     return {} if result.collapsed else result.outputs
 
@@ -72,7 +75,7 @@ def assumptions() -> Iterator[Figure]:
         )
 
 
-def optimum() -> Iterator[Figure]:
+def optimum(direct_runs: int) -> Iterator[Figure]:
     found = STUDY.run(only="cheapest", out=RUNS, workers=1).analyses["cheapest"]
     strength, (low, high) = found.design["ucs_mean"], found.details["design_interval"]["ucs_mean"]
     remark = f"95 % interval {low:.0f} to {high:.0f} kPa; status {found.status}"
@@ -83,7 +86,7 @@ def optimum() -> Iterator[Figure]:
     remark = f"and {found.verification_calls} to verify"
     yield Figure("Runs before verification", f"{learnt}", "at most 123", learnt <= 123, remark)
     there = STUDY.with_values({"design.ucs_mean.start": round(strength)})
-    direct = gb.MonteCarlo(samples=DIRECT_RUNS).run(there, out=RUNS, workers=1)
+    direct = gb.MonteCarlo(samples=direct_runs).run(there, out=RUNS, workers=1)
     low, high = direct.system.pf_interval
     yield Figure(
         f"Pf at that strength by {direct.model_calls:,} direct runs",
@@ -94,11 +97,11 @@ def optimum() -> Iterator[Figure]:
     )
 
 
-def figures() -> Iterator[Figure]:
+def figures(direct_runs: int = 2000) -> Iterator[Figure]:
     yield from built_wall()
     yield from assumptions()
-    yield from optimum()
+    yield from optimum(direct_runs)
 
 
 if __name__ == "__main__":
-    publish(figures(), __file__)
+    publish(figures(*map(int, sys.argv[1:])), __file__)

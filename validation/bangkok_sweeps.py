@@ -17,7 +17,7 @@ SWEEPS = {
     "variables.modulus_ratio.cov": {0.5: "the wall's most telling"},
     "variables.cohesion_ratio.cov": {0.5: "less than the modulus"},
     "variables.phi_clay.cov": {0: "the soil's most telling"},
-    "analyses.cheapest.target_pf": {0.097: "falls little above 0.07", 0.011: "none below 0.045"},
+    "analyses.cheapest.target_pf": {0.097: "falls little above 0.07", 0.001: "none below 0.045"},
 }
 
 

@@ -12,10 +12,12 @@ from validation.figures import Figure, publish
 
 TOLERANCE = 0.2
 ROUGH = {"interface": 0.75, "interface_friction_angle": 28}
+SMOOTH, BRICKS = {"interface": 0.6}, {"small_strain_memory": "bricks"}
 VARIANTS = {
+    "bricks, wall friction 28°": BRICKS | ROUGH,
+    "bricks, interface 0.6": BRICKS | SMOOTH,
     "default memory, wall friction 28°": ROUGH,
-    "bricks, wall friction 28°": ROUGH | {"small_strain_memory": "bricks"},
-    "default memory, interface 0.6": {"interface": 0.6},
+    "default memory, interface 0.6": SMOOTH,
 }
 
 

@@ -69,8 +69,10 @@ def on_the_surrogate() -> Iterator[Figure]:
         None,
         remark,
     )
-    learnt = found.model_calls - found.verification_calls
-    remark = f"and {found.verification_calls} to verify"
+    both = (found, results.analyses["sensitivity"])
+    checks = sum(each.verification_calls for each in both)
+    learnt = sum(each.model_calls for each in both) - checks
+    remark = f"for Pf and the indices together, and {checks} to verify"
     yield Figure("Runs before verification", f"{learnt}", "at most 155", learnt <= 155, remark)
     scatter = found.statistics["max_deflection"]
     moments = f"{1000 * scatter.mean:.1f} and {1000 * scatter.std:.1f} mm"
@@ -94,7 +96,6 @@ def on_the_surrogate() -> Iterator[Figure]:
 def by_form() -> Iterator[Figure]:
     cases = {
         "as assumed": {},
-        "limit 22 mm": {"definitions.limit": 0.022},
         "interface factor 0.5": {"definitions.contact": 0.5},
         "water at 21 m": WET,
     }
