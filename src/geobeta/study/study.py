@@ -120,5 +120,6 @@ class Study(Settings):
         while name in self.analyses and analysis.at is not None:
             name += "_"
         earlier = self.analyses if analysis.at is not None else {}
-        study = self.with_values({"analyses": {**earlier, name: analysis}, "sweep": {}})
+        with reading_from(self._folder):
+            study = self.replace(analyses={**earlier, name: analysis}, sweep={})
         return study.run(only=name, out=out, workers=workers, scheduler=scheduler).analyses[name]
