@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from geobeta.analysis.learning.settings import Surrogate
 
 _NUMBERS_PER_BATCH = 2**20
-_MOST_ROWS = 2**14
+_MOST_ROWS = 2**15
 
 
 @dataclass(frozen=True)

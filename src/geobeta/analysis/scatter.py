@@ -21,18 +21,13 @@ _PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 def describe(values: Array) -> Statistics:
     """Moments and quantiles of finite values."""
-    ordered = np.sort(values) if np.ptp(values) else values
-    deviations = ordered - ordered.mean()
+    varies = bool(np.ptp(values))
+    deviations = values - values.mean()
     squares = deviations * deviations
-    std = (
-        float(np.sqrt(squares.sum() / max(len(values) - 1, 1))) if ordered[0] < ordered[-1] else 0.0
-    )
-    ranks = np.array(_PROBABILITIES) * (len(values) - 1)
-    below = ranks.astype(int)
-    above = np.minimum(below + 1, len(values) - 1)
-    quantiles = ordered[below] + (ranks - below) * (ordered[above] - ordered[below])
+    std = float(np.sqrt(squares.sum() / max(len(values) - 1, 1))) if varies else 0.0
+    quantiles = np.quantile(values if varies else values[:1], _PROBABILITIES)
     return Statistics(
-        mean=ordered.mean(),
+        mean=values.mean(),
         std=std,
         skewness=float(squares @ (deviations / std) / len(values) / std**2) if std else None,
         quantiles=dict(zip(map(str, _PROBABILITIES), quantiles.tolist(), strict=True)),
