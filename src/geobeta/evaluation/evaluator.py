@@ -123,7 +123,7 @@ class Evaluator:
         ]
         counts = Counter(columns["outcome"])
         caption = (
-            f"{len(rows):,} different runs, of {np.mean(columns['seconds']):.2g} s on average: "
+            f"{len(rows):,} different run(s), of {np.mean(columns['seconds']):.2g} s on average: "
             f"{counts['collapse']:,} collapsed and {counts['no answer']:,} gave no answer."
         )
         return [Table("Model runs", list(columns), rows, caption, name="runs", rows_shown=5)]

@@ -37,12 +37,14 @@ class Reported(Protocol):
 
 def report_files(results: Reported) -> dict[str, bytes]:
     """The CSV tables, the attachments and, last, the report, by file name."""
+    runs = [each for each in results.exhibits if isinstance(each, Table) and each.name == "runs"]
+    inputs = [each for each in results.exhibits if all(each is not table for table in runs)]
     sections = [
         _opening(results),
-        Section("Inputs", results.exhibits),
+        Section("Inputs", inputs),
         *(_analysis(name, result, results.units) for name, result in results.analyses.items()),
         *([_sweep(results)] if results.cases else []),
-        _closing(results),
+        _closing(results, runs),
     ]
     tables = [*summary_tables(results.analyses), sweep_table(results.cases)]
     files = {f"{table.name}.csv": csv_bytes(table) for table in tables if table.rows}
@@ -131,7 +133,7 @@ def _sweep(results: Reported) -> Section:
     )
 
 
-def _closing(results: Reported) -> Section:
+def _closing(results: Reported, runs: Sequence[Table]) -> Section:
     rows: list[Row] = [
         [
             *(name, each.method, each.status, each.model_calls, each.verification_calls),
@@ -143,9 +145,9 @@ def _closing(results: Reported) -> Section:
     effort = Table("Effort", [*columns, "collapsed", "unanswered", "seconds"], rows)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     text = (
-        f"{results.model_calls:,} model calls, with seed {results.seed}, by geobeta "
+        f"{results.model_calls:,} model call(s), with seed {results.seed}, by geobeta "
         f"{results.version} on Python {platform.python_version()} ({libraries}; "
         f"{platform.system()} {platform.machine()}). To repeat the run, save the text below as "
         "study.toml, beside any files that it names, and run: geobeta run study.toml"
     )
-    return Section("Repeating this run", [effort], text, listing=toml_text(results.study))
+    return Section("Repeating this run", [effort, *runs], text, listing=toml_text(results.study))

@@ -50,6 +50,8 @@ def _table(fields: "FieldSet", expansions: dict[str, Expansion]) -> Table:
                 name,
                 dict(field.shape.law.fixed)["distribution"],
                 field.trend.mean,
+                field.trend.gradient or None,
+                field.trend.laws[0].moments()[1],
                 expansion.kernel.name,
                 "{:g}, {:g}".format(*expansion.scales),
                 *("any" if math.isinf(end) else f"{start:g} to {end:g}" for start, end in ranges),
@@ -58,13 +60,14 @@ def _table(fields: "FieldSet", expansions: dict[str, Expansion]) -> Table:
                 len(field.measured.scores) if field.measured else 0,
             ]
         )
-    columns = ["field", "distribution", "mean", "kernel", "scales (m)", "x (m)", "depth (m)"]
+    columns = ["field", "distribution", "mean", "per m", "std", "kernel", "scales (m)"]
     caption = (
+        "Mean and deviation are those at the top. "
         "The scales of fluctuation, horizontal and vertical, are the integrals of the correlation "
         "of the normal scores: at half a scale, a Gaussian kernel gives 0.456 and an exponential "
         "one 0.368."
     )
-    columns += ["terms", "variance kept", "measurements"]
+    columns += ["x (m)", "depth (m)", "terms", "variance kept", "measurements"]
     return Table("Random fields", columns, rows, caption, "fields")
 
 
