@@ -8,6 +8,7 @@ from html.parser import HTMLParser
 import pytest
 
 import geobeta as gb
+from geobeta.report.tables import reliability_table
 from geobeta.report.words import against_target, performance_level, verdict
 
 HOSTILE = "=<script>alert(1)</script> $x^$ & ../up"
@@ -109,7 +110,14 @@ def test_a_target_is_called_met_only_when_the_evidence_says_so(keys, state):
 def test_the_performance_level_follows_the_worse_of_estimate_and_check():
     found = gb.Reliability(pf=1e-3, beta=3.09, check=gb.Reliability(pf=0.02, beta=2.05))
     assert performance_level(found) == "poor"
-    assert verdict(gb.Result(status="not-converged", system=found), {}).tone == "bad"
+
+
+def test_an_unconverged_result_earns_no_level_and_meets_no_target():
+    found = gb.Reliability(pf=1e-5, beta=4.26, target_beta=3)
+    unsure = gb.Result(status="not-converged", limit_states={"g": found}, system=found)
+    said = verdict(unsure, {})
+    assert (said.tone, "level" in said.text, "met" in said.text) == ("bad", False, False)
+    assert not {"target", "level"} & set(reliability_table(unsure).columns)
 
 
 def test_the_verdict_says_how_much_of_pf_is_unanswered_runs():

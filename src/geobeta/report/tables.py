@@ -47,6 +47,8 @@ def reliability_table(result: Result) -> Table:
         "target": [words.against_target(each) for each in found],
         "level": [words.performance_level(each) for each in found],
     }
+    if result.status == "not-converged":
+        del columns["target"], columns["level"]
     filled = {name: cells for name, cells in columns.items() if set(cells) - {"", "–"}}
     return Table("Reliability", list(filled), list(zip(*filled.values(), strict=True)))
 

@@ -116,6 +116,8 @@ def estimates_of(result: Result) -> dict[str, Reliability]:
 def verdict(result: Result, units: Mapping[str, str]) -> Verdict:
     """An analysis in a few sentences."""
     targets, tone = _targets(result)
+    if result.status == "not-converged" and tone == "good":
+        targets = ""
     sentences = [_STATUSES.get(result.status, ""), _finding(result, units), _risk(result), targets]
     if result.status != "ok":
         tone = "bad"
@@ -171,6 +173,8 @@ def _risk(result: Result) -> str:
     if len(result.limit_states) > 1:
         name = max(result.limit_states, key=lambda name: max(0, result.limit_states[name].pf))
         sampled += f" The likeliest failure is {name}."
+    if result.status == "not-converged":
+        return f"{text}{sampled}"
     return f"{text}{sampled} Performance level: {performance_level(system)}."
 
 
