@@ -149,7 +149,7 @@ def early_forecast() -> Figure:
         f"{1e3 * found.mean:.1f} ± {1e3 * found.std:.1f} mm",
         f"{1e3 * final:.1f} mm",
         abs(found.mean - final) <= 2 * found.std,
-        "met within two deviations. The readings say little of su, whose true value lies 2.2 "
+        "The target is two deviations. The readings say little of su, whose true value lies 2.2 "
         "deviations below the prior's median, so the forecast is on the unsafe side",
     )
 
