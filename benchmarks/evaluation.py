@@ -38,14 +38,16 @@ def _turns_for(seconds: float) -> int:
 
 
 def _throughput(folder: Path) -> Figure:
+    """One worker and two are timed in turn, so that both meet the same machine."""
     inputs = {"turns": _turns_for(BUSY_SECONDS)}
     model = PythonModel(function=f"{folder / 'model.py'}:busy", outputs=["y"], inputs=inputs)
-    seconds = {}
-    for workers in (1, 2):
-        start = time.perf_counter()
-        with Evaluator(folder / f"workers-{workers}", workers) as evaluator:
-            evaluator.run(model, Scope(BUSY_RUNS, {"a": np.arange(BUSY_RUNS, dtype=float)}))
-        seconds[workers] = time.perf_counter() - start
+    seconds = {1: 0.0, 2: 0.0}
+    with Evaluator(folder / "one", 1) as one, Evaluator(folder / "two", 2) as two:
+        for rows in np.split(np.arange(BUSY_RUNS, dtype=float), 5):
+            for workers, evaluator in ((1, one), (2, two)):
+                start = time.perf_counter()
+                evaluator.run(model, Scope(len(rows), {"a": rows}))
+                seconds[workers] += time.perf_counter() - start
     gain = seconds[1] / seconds[2]
     remark = (
         f"{BUSY_RUNS} runs in {seconds[1]:.1f} s and {seconds[2]:.1f} s on {usable_cores()} cores, "
