@@ -61,7 +61,8 @@ def sweep() -> Iterator[Figure]:
             f"Pf at {1000 * limit:g} mm",
             with_interval(result.system),
             "rises with the COV and both scales in the paper",
-            remark=f"300 runs, {QUICKER_REMARK}; equivalent E: mean {equivalent.mean / 1000:.1f} MPa, "
+            remark=f"300 runs, {QUICKER_REMARK}; "
+            f"equivalent E: mean {equivalent.mean / 1000:.1f} MPa, "
             f"COV {equivalent.std / equivalent.mean:.3f}",
         )
 
