@@ -105,7 +105,7 @@ class Equivalent:
         shares = self.back_calculated.likelihood(self.laws[0].parameters)[2]
         chances = self.model.problem.rng().random((len(shares), 1))
         drawn = np.minimum((shares.cumsum(axis=1) < chances).sum(axis=1), shares.shape[1] - 1)
-        return self.back_calculated.scores[np.arange(len(shares)), drawn]
+        return np.asarray(self.back_calculated.scores[np.arange(len(shares)), drawn])
 
     @cached_property
     def goodness(self) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from geobeta.analysis.equivalence.score_law import ScoreLaw, normal_scores, scor
 from geobeta.analysis.equivalence.surface import Surface
 from geobeta.analysis.equivalence.uniform_model import UniformModel
 from geobeta.analysis.targets import SYSTEM
-from geobeta.core.arrays import Array, Indices
+from geobeta.core.arrays import Array, Indices, Mask
 from geobeta.core.formulas import margin_of
 from geobeta.core.scope import Scope
 from geobeta.probability.sampling import sampler
@@ -31,8 +31,8 @@ class FailureSet:
     rows: Indices
     scores: Array
     signs: Array
-    fails_below: Array
-    fails_above: Array
+    fails_below: Mask
+    fails_above: Mask
     weights: Array
 
     @classmethod

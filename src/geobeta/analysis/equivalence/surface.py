@@ -134,7 +134,9 @@ class Surface:
 
     @cached_property
     def _centre_line(self) -> Array:
-        return self._levels(np.linspace(*self.span, 61), np.zeros((1, self.powers.shape[1] - 1)))[0]
+        return np.asarray(
+            self._levels(np.linspace(*self.span, 61), np.zeros((1, self.powers.shape[1] - 1)))[0]
+        )
 
     def _levels(self, scores: Array, others: Array) -> Array:
         first = _continued(

@@ -128,4 +128,6 @@ class UniformModel:
         trend = field.shape.law.trend(
             field.parameters(self.problem.space.known(self.problem.design))[0]
         )
-        return trend.from_normal(scores[None], np.full(len(scores), trend.thickness / 2))[0]
+        return np.asarray(
+            trend.from_normal(scores[None], np.full(len(scores), trend.thickness / 2))[0]
+        )
