@@ -114,6 +114,6 @@ def test_the_report_gets_a_table_the_spectrum_and_realisations(bench):
     fields = bench({"plane": {}, "line": {"region": {"depth": [0, 9]}}}).fields
     table, spectrum, *samples = fields.exhibits(Scope())
     assert isinstance(table, Table)
-    assert [row[7] for row in table.rows] == list(fields.terms.values())
+    assert [row[table.columns.index("terms")] for row in table.rows] == list(fields.terms.values())
     assert sum(spectrum.series[0].y) == pytest.approx(fields.summary["plane"]["variance_kept"])
     assert [type(sample) for sample in samples] == [Drawing, Drawing, Chart]
