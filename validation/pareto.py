@@ -57,7 +57,7 @@ def _knee(label: str, result: gb.Result) -> Figure:
 
 def figures() -> Iterator[Figure]:
     example = front({})
-    runs = example.details["surrogate"]["calibration_runs"]
+    runs = example.details["surrogate"]["training_calls"]
     yield Figure("Calibration runs", f"{runs}", "195", runs == 195)
     yield _knee("logarithmic response surface", example)
     yield _knee(

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from geobeta.analysis.observations import Observation as Observation
     from geobeta.analysis.result import Reliability as Reliability
     from geobeta.analysis.result import Result as Result
-    from geobeta.analysis.result import Statistics as Statistics
     from geobeta.analysis.sobol import Sobol as Sobol
     from geobeta.analysis.sorm import Sorm as Sorm
     from geobeta.analysis.subset import Subset as Subset
@@ -61,7 +60,6 @@ if TYPE_CHECKING:
     from geobeta.structures.tunnel import Lining as Lining
     from geobeta.structures.tunnel import Tunnel as Tunnel
     from geobeta.study.loading import load as load
-    from geobeta.study.results import Case as Case
     from geobeta.study.results import Results as Results
     from geobeta.study.study import Study as Study
 
@@ -77,7 +75,6 @@ _HOMES = {
     "Observation": "analysis.observations",
     "Reliability": "analysis.result",
     "Result": "analysis.result",
-    "Statistics": "analysis.result",
     "Sobol": "analysis.sobol",
     "Sorm": "analysis.sorm",
     "Subset": "analysis.subset",
@@ -120,7 +117,6 @@ _HOMES = {
     "Lining": "structures.tunnel",
     "Tunnel": "structures.tunnel",
     "load": "study.loading",
-    "Case": "study.results",
     "Results": "study.results",
     "Study": "study.study",
 }

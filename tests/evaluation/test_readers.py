@@ -36,7 +36,7 @@ def test_tables_as_programs_write_them(text):
         ({"pattern": "^FoS", "pick": "last"}, "FoS: 1.1\nFoS = 1.25, converged\n", 1.25),
         ({"pattern": r"u=(\S+)"}, "u=0.15-100", 0.15e-100),
         ({"pattern": "u"}, "u = \x1b[32m1.5\x1b[0m", 1.5),
-        ({"pattern": "u", "decimal": ","}, "u = 1,5", 1.5),
+        ({"pattern": "u", "decimal": "comma"}, "u = 1,5", 1.5),
     ],
 )
 def test_json_and_patterns(keys, text, expected):
@@ -61,8 +61,8 @@ def test_a_gap_is_never_skipped(keys, text):
     [
         ({"file": "a.csv"}, "y\n1\n2", "2 values. Set 'pick'"),
         (TABLE, "x,y\n0,1,5", "3 cells under 2 headings"),
-        (TABLE, "y\n1,5", "decimal = ','"),
-        (TABLE, 'x,y\n0,"1,234"', "decimal = ','"),
+        (TABLE, "y\n1,5", "decimal = 'comma'"),
+        (TABLE, 'x,y\n0,"1,234"', "decimal = 'comma'"),
         (TABLE, "x;y\n0;1,5\n1;1.234", "not a number"),
         (TABLE, "y\n*******\n1", "not a number"),
         (TABLE, "y,y\n1,2", "2 columns"),
@@ -73,7 +73,7 @@ def test_a_gap_is_never_skipped(keys, text):
         ({}, '{"y": 1', "not JSON"),
         ({}, '{"y": {"z": 1}}', "not a number"),
         ({"pattern": r"u=([\d.]+)"}, "u=1.5E-03", "without its exponent"),
-        ({"pattern": "u="}, "u=1,5", "decimal = ','"),
+        ({"pattern": "u="}, "u=1,5", "decimal = 'comma'"),
         ({"pattern": "u="}, "v=1", "nothing matches"),
     ],
 )

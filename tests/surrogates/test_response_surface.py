@@ -73,7 +73,7 @@ def test_the_example_calibrates_on_the_195_runs_of_the_paper_and_fits_its_form_e
     result = taipei(model).run(only="front", workers=1).analyses["front"]
     plan, surrogate = np.array(seen[:195]), result.details["surrogate"]
     assert result.status == "ok", result.warnings
-    assert result.model_calls - result.verification_calls == surrogate["calibration_runs"] == 195
+    assert result.model_calls - result.verification_calls == surrogate["training_calls"] == 195
     assert result.verification_calls <= 40
     assert np.unique(plan[:, 0]).tolist() == [25, 28, 31, 34, 37]
     assert np.unique(plan[:, 8].round(3)).tolist() == [16_000, 40_000, 64_000]
@@ -99,7 +99,7 @@ def test_it_serves_any_method_even_where_three_deviations_below_the_mean_are_imp
 def test_a_fit_too_poor_for_its_beta_is_warned_of():
     analysis = gb.MonteCarlo(surrogate="response-surface", samples=20_000)
     result = analysis.run(plain_study("x * y**2 + x <= 5", validation_calls=60))
-    assert result.details["surrogate"]["validation_runs"] == 60
+    assert result.details["surrogate"]["validation_calls"] == 60
     assert any("too rough for β" in warning for warning in result.warnings)
     assert any("R² is only" in warning for warning in result.warnings)
 
@@ -107,7 +107,7 @@ def test_a_fit_too_poor_for_its_beta_is_warned_of():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"degrees": {"xx": 3}}, "degrees.xx.*Did you mean 'x'"),
+        ({"degree": {"xx": 3}}, "degree.xx.*Did you mean 'x'"),
         ({"max_calls": 8, "degree": 4}, "9 runs"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Result
@@ -15,9 +15,7 @@ SurrogateName = Literal["pck", "kriging", "pce", "neural", "response-surface"]
 class Runnable(Protocol):
     """A study, as an analysis sees it."""
 
-    def run_analysis(
-        self, analysis: "Analysis", out: str | Path | None, workers: int | None, scheduler: object
-    ) -> Result:
+    def _run_alone(self, analysis: "Analysis", **options: Any) -> Result:
         """Run one analysis on the study."""
 
 
@@ -37,9 +35,12 @@ class Analysis(Settings):
         out: str | Path | None = None,
         workers: int | None = None,
         scheduler: object = None,
+        progress: bool = False,
     ) -> Result:
         """Run this analysis alone. The other arguments are those of `Study.run`."""
-        return study.run_analysis(self, out, workers, scheduler)
+        return study._run_alone(
+            self, out=out, workers=workers, scheduler=scheduler, progress=progress
+        )
 
     @property
     def finds_design(self) -> bool:

@@ -6,7 +6,6 @@ from pathlib import Path
 from textwrap import fill
 
 from geobeta.cli.arguments import open_study, output_folder
-from geobeta.cli.progress import TerminalProgress
 from geobeta.core.exhibits import Table
 from geobeta.report.study_report import grouped_warnings, sweep_verdict, sweep_warnings
 from geobeta.report.tables import reliability_table
@@ -27,10 +26,9 @@ def run_file(
     """Run a study file, write and sum up its results, and give the exit status."""
     study, folder = open_study(path, assignments), output_folder(path, out)
     try:
-        with TerminalProgress() as progress:
-            results = study.run(
-                only=only, out=folder, workers=workers, scheduler=scheduler, progress=progress
-            )
+        results = study.run(
+            only=only, out=folder, workers=workers, scheduler=scheduler, progress=True
+        )
         try:
             report = results.write(folder)
         finally:

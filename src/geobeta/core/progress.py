@@ -2,7 +2,7 @@
 
 
 class Progress:
-    """A listener that ignores everything. The command line's subclass draws it."""
+    """A listener that ignores everything. `study.progress` has the one that draws."""
 
     def begin(self, task: str) -> None:
         """An analysis starts."""

@@ -82,7 +82,7 @@ class Reading(Picked):
     """In a table, the heading; in a .csv or .tsv file by default the output's name."""
     pattern: Pattern | None = None
     """A regular expression: the number is its first group or, without one, follows it."""
-    decimal: Literal[".", ","] | None = None
+    decimal: Literal["point", "comma"] | None = None
     """The decimal mark; by default a point, or either in a table with semicolons."""
 
     @model_validator(mode="after")
@@ -105,11 +105,11 @@ class Reading(Picked):
 def _number(word: str, decimal: str | None) -> float:
     """Also as Fortran writes them: 1.5D+03, and 1.5-100 where the exponent has three digits."""
     text = word.strip().replace("−", "-")
-    if decimal == ",":
+    if decimal == "comma":
         text = text.translate({ord(","): ".", ord("."): ","})
     if not _NUMBER.fullmatch(text):
-        hint = ". If its comma is a decimal mark, set decimal = ','" if "," in word else ""
-        raise Accident(f"'{word[:40]}' is not a number{hint * (decimal != ',')}")
+        hint = ". If its comma is a decimal mark, set decimal = 'comma'" if "," in word else ""
+        raise Accident(f"'{word[:40]}' is not a number{hint * (decimal != 'comma')}")
     return float(re.sub(r"(?i)(?<=[\d.])(d|(?=[-+]))", "e", text))
 
 
@@ -214,7 +214,7 @@ def _column(text: str, heading: str, decimal: str | None) -> list[float]:
             raise Accident(f"line {number} is a row of totals, which would be read as a result")
         words.append(cells[place] or "nan")
     if decimal is None and ";" in lines[start] and any("," in word for word in words):
-        decimal = ","
+        decimal = "comma"
     return [_number(word, decimal) for word in words]
 
 

@@ -167,7 +167,7 @@ def _risk(result: Result) -> str:
     text = f"The probability of failure is {pf_text(system)}{odds} (β = {beta_text(system)})."
     if (share := system.details.get("unanswered_share", 0)) >= 0.01:
         text += f" Unanswered runs make up {100 * share:.0f} % of that."
-    prior = result.details.get("prior", {}).get("limit_states", {}).get(SYSTEM, {})
+    prior = result.details.get("prior", {}).get(SYSTEM, {})
     if prior.get("pf"):
         text += f" Before the observations it was {probability(prior['pf'])}."
     if len(result.limit_states) > 1:

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -132,13 +133,14 @@ def run_study(
     folder: Path | None,
     workers: int | None,
     scheduler: object,
-    progress: Progress | None,
+    progress: bool,
 ) -> Results:
     """Check everything, then run everything through one evaluator."""
-    planned, shared = plan(study, only), dict[Any, Any]()
-    with Evaluator(folder, workers, scheduler, progress) as evaluator:
-        found = [_run_case(case, evaluator, shared) for case in planned]
-        stored_runs = evaluator.exhibits()
+    with _listener(progress) as listener:
+        planned, shared = plan(study, only), dict[Any, Any]()
+        with Evaluator(folder, workers, scheduler, listener) as evaluator:
+            found = [_run_case(case, evaluator, shared) for case in planned]
+            stored_runs = evaluator.exhibits()
     problem = planned[0].problem("", evaluator)
     return Results(
         version=version("geobeta"),
@@ -155,6 +157,14 @@ def run_study(
         units=study.model.units() if study.model else {},
         exhibits=(*input_exhibits(study, problem), *stored_runs),
     )
+
+
+def _listener(shown: bool) -> AbstractContextManager[Progress]:
+    if not shown:
+        return nullcontext(Progress())
+    from geobeta.study.progress import TerminalProgress
+
+    return TerminalProgress()
 
 
 def _run_case(case: PlannedCase, evaluator: Evaluator, shared: dict[Any, Any]) -> dict[str, Result]:

@@ -13,7 +13,6 @@ from geobeta.analysis.observations import Observation
 from geobeta.analysis.result import Result
 from geobeta.core.errors import InputError
 from geobeta.core.model import Model
-from geobeta.core.progress import Progress
 from geobeta.core.quantities import Range
 from geobeta.core.settings import Settings, locate, reading_from
 from geobeta.probability.correlation import Correlation
@@ -98,13 +97,13 @@ class Study(Settings):
         out: str | Path | None = None,
         workers: int | None = None,
         scheduler: object = None,
-        progress: Progress | None = None,
+        progress: bool = False,
     ) -> Results:
         """Run the analyses, or `only` some of them, and then the sweep.
 
         The runs of an expensive model are stored in the folder `out`, and reused from there.
         They go to `workers` local processes (all cores by default), or to a Dask `scheduler`,
-        given as an address or a client.
+        given as an address or a client. With `progress`, standard error shows how far it has got.
         """
         from geobeta.study.runner import run_study
 
@@ -112,14 +111,12 @@ class Study(Settings):
         folder = None if out is None else Path(out)
         return run_study(self, names, folder, workers, scheduler, progress)
 
-    def run_analysis(
-        self, analysis: Analysis, out: str | Path | None, workers: int | None, scheduler: object
-    ) -> Result:
-        """What `analysis.run(study)` calls."""
+    def _run_alone(self, analysis: Analysis, **options: Any) -> Result:
+        """What `analysis.run(study)` calls, with the options of `run`."""
         name = analysis.method
         while name in self.analyses and analysis.at is not None:
             name += "_"
         earlier = self.analyses if analysis.at is not None else {}
         with reading_from(self._folder):
             study = self.replace(analyses={**earlier, name: analysis}, sweep={})
-        return study.run(only=name, out=out, workers=workers, scheduler=scheduler).analyses[name]
+        return study.run(only=name, **options).analyses[name]

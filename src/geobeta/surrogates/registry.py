@@ -27,7 +27,7 @@ class Kind(NamedTuple):
     def keys(self) -> list[str]:
         """The settings that are this surrogate's own."""
         own = [key for place in (self.fit, self.plan) if place for key in _keys(_load(place))]
-        return own + ["degrees", "logarithmic", "validation_calls"] * self.calibrated
+        return own + ["logarithmic", "validation_calls"] * self.calibrated
 
 
 def bind(place: str, settings: Mapping[str, object]) -> Callable[..., Any]:

@@ -44,14 +44,16 @@ class Calibration:
         self.trainer, self._key = trainer, f"surrogates.{trainer.kind}"
         problem = trainer.truth
         known = [*problem.space.variables, *problem.space.groups, *problem.design_variables]
-        for name in (trainer.settings.degrees or {}).keys() - set(known):
+        given = trainer.settings.degree or {}
+        self._degrees = given if isinstance(given, dict) else dict.fromkeys(known, given)
+        for name in self._degrees.keys() - set(known):
             fix = suggest(name, dict.fromkeys(known))
-            raise InputError(f"{self._key}.degrees.{name}", "no such variable", fix)
+            raise InputError(f"{self._key}.degree.{name}", "no such variable", fix)
 
     def degree(self, name: str) -> int:
         """The degree in a variable; in a discrete one, no more than its values can settle."""
-        settings, variable = self.trainer.settings, self.trainer.truth.design_variables.get(name)
-        degree = (settings.degrees or {}).get(name, settings.degree or _USUAL_DEGREE)
+        variable = self.trainer.truth.design_variables.get(name)
+        degree = self._degrees.get(name, _USUAL_DEGREE)
         return min(degree, len({*variable.values}) - 1) if variable and variable.values else degree
 
     @property
@@ -169,12 +171,11 @@ class Calibration:
                 "in their direction. Use 'pck', which learns where the model collapses."
             )
         details = {key: value for key, value in verdict.details.items() if key != "learnt"}
-        details |= {"calibration_runs": self.trainer.runs, "validation_runs": validated}
         return replace(
             verdict,
             summary=f"{verdict.summary} It was validated on {validated} random runs.",
             warnings=(*verdict.warnings, *warnings),
-            details=details | {"validation": fits},
+            details=details | {"validation_calls": validated, "validation": fits},
             exhibits=tuple(_exhibits(comparisons, fits)),
         )
 

@@ -8,6 +8,7 @@ from geobeta.core.errors import InputError
 from geobeta.core.settings import Settings
 from geobeta.surrogates.registry import KINDS
 
+_Degree = Annotated[int, Field(ge=1, le=30)]
 _Neurons = Annotated[int, Field(ge=1, le=512)]
 
 
@@ -41,8 +42,8 @@ class Learning(Settings):
 class Surrogate(Learning):
     """How a surrogate is learnt and verified. Every key has a default."""
 
-    degree: Annotated[int, Field(ge=1, le=30)] | None = None
-    """For `pce` and `pck`: the greatest degree to try. For `response-surface`: the degree, 2."""
+    degree: _Degree | dict[str, _Degree] | None = None
+    """For `pce` and `pck`: the greatest to try. For `response-surface`: 2, or a table by name."""
     q_norm: Annotated[float, Field(gt=0, le=1)] | None = None
     """For `pce` and `pck`: the hyperbolic truncation; by default 0.6 and 1 are both tried."""
     trend: Literal["optimal", "sequential"] | None = None
@@ -51,8 +52,6 @@ class Surrogate(Learning):
     """For `neural`: the sizes of the two hidden layers; tuned unless given."""
     sampling: Literal["latin-hypercube", "uniform"] | None = None
     """For `neural`: how the first runs are spread; a Latin hypercube unless given."""
-    degrees: dict[str, Annotated[int, Field(ge=1, le=8)]] | None = None
-    """For `response-surface`: the degree in single variables, by name."""
     logarithmic: bool | None = None
     """For `response-surface`: fit the logarithms of responses to those of lognormal variables."""
     validation_calls: Annotated[int, Field(ge=0, le=10**4)] | None = None
@@ -69,3 +68,5 @@ class Surrogate(Learning):
             if key not in KINDS[kind].keys:
                 takers = ", ".join(name for name, each in KINDS.items() if key in each.keys)
                 raise InputError(key, f"'{kind}' has no such key", f"It belongs to: {takers}.")
+        if isinstance(self.degree, dict) and not KINDS[kind].calibrated:
+            raise InputError("degree", f"'{kind}' has no degree by variable", "Give one number.")

@@ -161,7 +161,7 @@ def make_verdict(
     }
     details = {
         "kind": trainer.kind,
-        "training_runs": trainer.runs,
+        "training_calls": trainer.runs,
         "failed_checks": failed_checks,
         "learnt": fits,
     }

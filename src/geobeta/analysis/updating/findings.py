@@ -58,6 +58,10 @@ def updated(
     new = Belief("posterior", likelihood, posterior.resampled(sampler.rng), after)
     agreement = criticism.agreement(likelihood, posterior)
     effective = criticism.effective_samples(posterior)
+    odds = {
+        name: found.model_dump(include={"pf", "beta", "pf_interval"})
+        for name, found in before.items()
+    }
     facts = len(likelihood.observations) - len(likelihood.columns)
     return Result(
         status="ok" if effective >= _LEAST_EFFECTIVE else "not-converged",
@@ -78,10 +82,8 @@ def updated(
         details={
             "prior": {
                 "variables": {name: each.model_dump() for name, each in old.variables.items()},
-                "limit_states": {
-                    name: found.model_dump(include={"pf", "beta", "pf_interval"})
-                    for name, found in before.items()
-                },
+                "limit_states": {name: each for name, each in odds.items() if name != SYSTEM},
+                **({SYSTEM: odds[SYSTEM]} if odds else {}),
             },
             "log_evidence": criticism.log_evidence(likelihood, posterior),
             "chi_square": agreement.chi_square,

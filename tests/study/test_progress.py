@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 from rich.console import Console
 
-from geobeta.cli.progress import TerminalProgress
+from geobeta.study.progress import TerminalProgress
 
 
 @pytest.fixture
