@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from geobeta.mechanics.cone_programs.cone_program import by_clarabel
+from geobeta.mechanics.cone_programs.interior_point import InteriorPoint
 from geobeta.mechanics.limit_analysis import program
 from geobeta.mechanics.limit_analysis.body import Boundary, Criterion
 from geobeta.mechanics.limit_analysis.bracket import bracket_on
@@ -100,21 +102,32 @@ def test_a_footing_on_a_crust_lies_between_the_capacities_of_its_two_soils():
     assert 0.1 < found.lower <= found.upper < 0.6
 
 
-def out_of_balance(x, z):
-    return np.r_[1.01 * x[:-1], x[-1]], z
+def out_of_balance(found):
+    return replace(found, unknowns=1.01 * found.unknowns)
 
 
-def claiming_too_much(x, z):
-    return np.r_[x[:-1], 0.99 * x[-1]], z
+def claiming_too_much(found):
+    return replace(found, need=0.99 * found.need)
 
 
-def breaking_the_flow_rule(x, z):
-    return x, z * (1 + 0.01 * np.sin(np.arange(len(z))))
+def breaking_the_flow_rule(found):
+    return replace(found, forces=found.forces * (1 + 0.01 * np.sin(np.arange(len(found.forces)))))
 
 
-@pytest.mark.parametrize("spoil", [out_of_balance, claiming_too_much, breaking_the_flow_rule])
+SPOILS = [out_of_balance, claiming_too_much, breaking_the_flow_rule]
+
+
+@pytest.mark.parametrize("spoil", SPOILS)
 def test_a_wrong_solution_is_refused_whatever_the_solver_says(monkeypatch, spoil):
-    solve = program._solve
-    monkeypatch.setattr(program, "_solve", lambda *given: (spoil(*it) for it in solve(*given)))
+    monkeypatch.setattr(program, "by_clarabel", lambda given: map(spoil, by_clarabel(given)))
     with pytest.raises(UnsolvedError):
         bracket_on(coarse(FOOTINGS["Strip, Tresca"]), 0.02)
+
+
+@pytest.mark.parametrize("spoil", [*SPOILS, lambda found: None])
+def test_clarabel_takes_over_from_a_quick_solution_that_is_wrong(monkeypatch, spoil):
+    body = coarse(FOOTINGS["Strip, φ = 30°"])
+    sound, solve = bracket_on(body, 0.01), InteriorPoint.solve
+    monkeypatch.setattr(InteriorPoint, "solve", lambda *given: spoil(solve(*given)))
+    found = bracket_on(body, 0.01)
+    assert (found.lower, found.upper) == pytest.approx((sound.lower, sound.upper), rel=2e-4)

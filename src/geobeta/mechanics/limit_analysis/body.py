@@ -167,6 +167,12 @@ class Body:
         overburden = self.soil.overburden[near] if near.any() else self.soil.overburden
         return float(max(overburden.max(), np.abs(self.pressure).max(), bearing)) / 8
 
+    @property
+    def purely_cohesive(self) -> bool:
+        """Whether all strength is Tresca's, so that one solve gives the factor of safety."""
+        criteria = (self.soil.criterion, self.soil.interface)
+        return all(each.purely_cohesive.all() for each in criteria)
+
     @cached_property
     def boils(self) -> bool:
         """Whether water lifts a film of soil off a level surface, which no strength can prevent.

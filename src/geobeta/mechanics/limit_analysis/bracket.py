@@ -77,7 +77,7 @@ def bracket_on(body: Body, gap: float, like: Bracket | None = None) -> Bracket:
         return Bracket(body, (Step(len(body.mesh), 0.0, 0.0),), cannot_stand=True)
     known = like is not None and like.mechanism is not None and like.lower > 0
     guess, ratio = (like.upper, like.lower / like.upper) if like and known else (_guess(body), 1)
-    upper = Reduction(UpperBound(body).solve, _proportional(body), guess)
+    upper = Reduction(UpperBound(body).solve, body.purely_cohesive, guess)
     return _certify(body, upper, None, gap, ratio)
 
 
@@ -88,7 +88,7 @@ def refine(body_on: Callable[[Mesh], Body], mesh: Mesh, gap: float, most_element
         body = body_on(mesh)
         if not body.stress_unit or body.boils:
             return bracket_on(body, gap)
-        proportional = _proportional(body)
+        proportional = body.purely_cohesive
         guess = (steps[-1].lower + 3 * steps[-1].upper) / 4 if steps else _guess(body)
         upper = Reduction(UpperBound(body).solve, proportional, guess)
         upper.approach(_NEAR_ENOUGH)
@@ -120,14 +120,9 @@ def _finer(mesh: Mesh, errors: Array, excess: float, most_elements: int) -> Mesh
     return finer
 
 
-def _proportional(body: Body) -> bool:
-    soil = body.soil
-    return bool(soil.criterion.purely_cohesive.all() and soil.interface.purely_cohesive.all())
-
-
 def _guess(body: Body) -> float:
     near = np.isin(body.mesh.corners, body.mesh.singular)
-    if not _proportional(body) or not near.any():
+    if not body.purely_cohesive or not near.any():
         return 1.0
     return float(body.soil.criterion.cohesion[near].max()) / body.stress_unit or 1.0
 
@@ -147,7 +142,7 @@ def _certify(
         return Bracket(body, (*earlier, Step(count, 0.0, high)), cannot_stand=True)
     if lower is None:
         guess = high * ratio * math.exp(outwards / 2)
-        lower = Reduction(LowerBound(body).solve, _proportional(body), guess)
+        lower = Reduction(LowerBound(body).solve, body.purely_cohesive, guess)
     low = lower.certified(-outwards)
     steps = (*earlier, Step(count, low, high))
     if lower.always_falls and high < 1:

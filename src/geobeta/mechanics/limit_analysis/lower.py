@@ -68,18 +68,16 @@ class LowerBound:
         )
         rows, loads = zip(*self._inside(), *self._across_edges(), *self._on_boundary(), strict=True)
         balance = vstack(rows, format="csr")
-        self.program = Program(
-            balance, np.concatenate(loads), stresses, self._contacts(), body.stress_unit
-        )
+        self.program = Program(balance, np.concatenate(loads), stresses, self._contacts(), body)
 
-    def solve(self, factor: float) -> StressField:
+    def solve(self, factor: float, roughly: bool = False) -> StressField:
         """The field of greatest margin, checked for equilibrium and yield.
 
         A tiny residual can matter, as in a thin seam that is squeezed out fast. So what the
         residuals may have added to the margin must be small too, and is taken off.
         """
         best, doubt = None, _MOST_UNEARNED
-        for solution in self.program.solutions(factor):
+        for solution in self.program.solutions(factor, roughly):
             close = max(solution.imbalance, self._excess(solution, factor)) <= _TOLERANCE
             if close and (share := solution.unearned / max(1, 1 - solution.margin)) <= doubt:
                 best, doubt = solution, share

@@ -1,21 +1,25 @@
 """The cone program that both bounds share: stresses in balance, with the greatest margin."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
+from typing import TYPE_CHECKING
 
-import clarabel
 import numpy as np
-from scipy.sparse import csc_array, csr_array, hstack, vstack
+from scipy.sparse import csr_array, vstack
 
 from geobeta.core.arrays import Array
+from geobeta.mechanics.cone_programs.cone_program import ConeProgram, by_clarabel
 from geobeta.mechanics.limit_analysis.bernstein import scaled
-from geobeta.mechanics.limit_analysis.body import Strength
+from geobeta.mechanics.limit_analysis.body import Body, Strength
+
+if TYPE_CHECKING:
+    from geobeta.mechanics.cone_programs.interior_point import InteriorPoint
 
 _DIFFERENCE = 1e-6
 _OBJECTIVE_PER_ROW = 0.1
 _EMPTY_ROW = 1e-12
-_ATTEMPTS = ((1e-5, False, 1e-8), (1e-6, True, 1e-10), (1e-6, True, 1e-8), (1e-7, True, 1e-12))
-"""The solver's tolerance, whether it refines its linear solves, and how it regularises them."""
 
 
 class UnsolvedError(ArithmeticError):
@@ -62,58 +66,65 @@ class Solution:
     unearned: float
 
 
-@dataclass(frozen=True)
 class Program:
     """Maximise the margin, subject to `balance` @ unknowns = `loads` and to yield."""
 
-    balance: csr_array
-    loads: Array
-    stresses: Stresses
-    tractions: Tractions
-    stress_unit: float
+    def __init__(
+        self, balance: csr_array, loads: Array, stresses: Stresses, tractions: Tractions, body: Body
+    ) -> None:
+        self.stresses, self.tractions, self._unit = stresses, tractions, body.stress_unit
+        smooth = (tractions.strength.cohesion == 0) & (tractions.strength.friction == 0)
+        balance = vstack([balance, tractions.shear[smooth]], format="csr")
+        norms = np.sqrt(balance.multiply(balance).sum(axis=1))
+        self._kept, self._equations = norms > _EMPTY_ROW * norms.max(), len(loads)
+        self._scale = 1 / norms[self._kept]
+        self._balance = scaled(self._scale, balance[self._kept])
+        self._loads = self._scale * np.r_[loads, np.zeros(smooth.sum())][self._kept] / self._unit
+        in_cones = (stresses.radius, stresses.deviator, stresses.shear)
+        self._cones = np.column_stack([rows.indices for rows in in_cones])
+        self._searching = None if body.purely_cohesive else _interior_point()
 
-    def solutions(self, factor: float) -> Iterator[Solution]:
+    def solutions(self, factor: float, roughly: bool) -> Iterator[Solution]:
         """Solutions at a strength reduction factor: a quick one, then more careful ones.
 
-        The solver's status is ignored. The caller checks each, and takes the first that passes.
+        The solvers' status is ignored. The caller checks each, and takes the first that passes.
+        `roughly` lets a margin far from zero be less exact, which is enough for a search.
         """
-        contact = self.tractions.strength
-        smooth = (contact.cohesion == 0) & (contact.friction == 0)
-        balance = vstack([self.balance, self.tractions.shear[smooth]], format="csr")
-        norms = np.sqrt(balance.multiply(balance).sum(axis=1))
-        kept = norms > _EMPTY_ROW * norms.max()
-        scale = np.divide(1, norms, out=np.zeros_like(norms), where=kept)
-        balance = scaled(scale, balance)[kept]
-        loads = (scale * np.r_[self.loads, np.zeros(smooth.sum())])[kept] / self.stress_unit
-        limits, room = self._yield_rows(factor)
-        nearby_limits, nearby_room = self._yield_rows(factor * (1 + _DIFFERENCE))
-        weight = _OBJECTIVE_PER_ROW * (len(room) + self.stresses.mean.shape[0])
-        for x, z in _solve(balance, loads, limits, room, self._cone_rows(), weight):
-            forces, prices = z[: len(loads)], z[len(loads) : len(loads) + len(room)]
-            change = (nearby_room - room) - (nearby_limits - limits) @ x
-            residuals, overruns = np.abs(balance @ x[:-1] - loads), np.maximum(limits @ x - room, 0)
-            velocities = np.zeros(len(kept))
-            velocities[kept] = -forces * scale[kept]
+        program, nearby = self._at(factor), self._at(factor * (1 + _DIFFERENCE))
+        quick = self._searching and self._searching.solve(program, math.log(factor), roughly)
+        for found in chain([quick] if quick else [], by_clarabel(program)):
+            residuals = np.abs(program.balance @ found.unknowns - program.loads)
+            overruns = program.overruns(found.unknowns, found.need)
+            change = overruns - nearby.overruns(found.unknowns, found.need)
+            bought = np.abs(found.forces) @ residuals + found.prices @ np.maximum(overruns, 0)
+            velocities = np.zeros(len(self._kept))
+            velocities[self._kept] = -found.forces * self._scale
             yield Solution(
-                x[:-1] * self.stress_unit,
-                velocities[: len(self.loads)],
-                1 - float(x[-1]),
-                float(prices @ change) / (weight * _DIFFERENCE),
+                found.unknowns * self._unit,
+                velocities[: self._equations],
+                1 - found.need,
+                float(found.prices @ change) / (program.weight * _DIFFERENCE),
                 float(residuals.max()),
-                float(np.abs(forces) @ residuals + prices @ overruns) / weight,
+                float(bought) / program.weight,
             )
 
-    def _yield_rows(self, factor: float) -> tuple[csr_array, Array]:
-        """Rows G and h of G (unknowns, 1 − margin) ≤ h, in units of stress."""
+    def _at(self, factor: float) -> ConeProgram:
+        """In units of stress. The need is 1 − margin, and the last limit keeps it positive."""
         rows, held, room = [], [], []
         for stress, capacity, lift, at in self._conditions(factor):
             rows.append(stress)
             held.append(capacity + lift * at.flooding)
             room.append(-lift * (at.pore_pressure + at.flooding))
-        rows.append(csr_array((1, self.balance.shape[1])))
-        column = -np.r_[np.concatenate(held) / self.stress_unit, 1.0]
-        limits = hstack([vstack(rows, format="csr"), csr_array(column[:, None])], format="csr")
-        return limits, np.r_[np.concatenate(room) / self.stress_unit, 0.0]
+        limits = vstack([*rows, csr_array((1, self._balance.shape[1]))], format="csr")
+        return ConeProgram(
+            self._balance,
+            self._loads,
+            limits,
+            np.r_[np.concatenate(held) / self._unit, 1.0],
+            np.r_[np.concatenate(room) / self._unit, 0.0],
+            self._cones,
+            _OBJECTIVE_PER_ROW * (limits.shape[0] + len(self._cones)),
+        )
 
     def _conditions(self, factor: float) -> Iterator[tuple[csr_array, Array, Array, Strength]]:
         """Each as (stress, capacity, lift, strength): stress + lift × pore pressure ≤ capacity.
@@ -142,46 +153,8 @@ class Program:
             cut = np.isfinite(strength.tension)
             yield stress[cut], strength.tension[cut], np.ones(cut.sum()), strength.take(cut)
 
-    def _cone_rows(self) -> csr_array:
-        """Radius, deviator and shear of each point in turn."""
-        points, count = self.stresses, self.stresses.mean.shape[0]
-        rows = vstack([points.radius, points.deviator, points.shear], format="csr")
-        return rows[np.arange(3 * count).reshape(3, count).T.ravel()]
 
+def _interior_point() -> "InteriorPoint":
+    from geobeta.mechanics.cone_programs.interior_point import InteriorPoint  # compiled
 
-def _solve(
-    balance: csr_array,
-    loads: Array,
-    limits: csr_array,
-    room: Array,
-    cones: csr_array,
-    weight: float,
-) -> Iterator[tuple[Array, Array]]:
-    """Minimise the last unknown, at ever stricter settings. Gives primal and dual solutions."""
-    count = limits.shape[1]
-
-    def widened(rows: csr_array) -> csr_array:
-        return csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], count))
-
-    matrix = vstack([widened(balance), limits, -widened(cones)], format="csr").tocsc()
-    matrix.eliminate_zeros()
-    right = np.concatenate([loads, room, np.zeros(cones.shape[0])])
-    objective = np.r_[np.zeros(count - 1), weight]
-    kinds = [clarabel.ZeroConeT(len(loads)), clarabel.NonnegativeConeT(len(room))]
-    kinds += [clarabel.SecondOrderConeT(3)] * (cones.shape[0] // 3)
-    problem = (csc_array((count, count)), objective, matrix, right, kinds)
-    for attempt in _ATTEMPTS:
-        found = clarabel.DefaultSolver(*problem, _settings(*attempt)).solve()
-        x, z = np.array(found.x), np.array(found.z)
-        if np.isfinite(x).all() and np.isfinite(z).all():
-            yield x, z
-
-
-def _settings(tolerance: float, refine: bool, regularisation: float) -> "clarabel.DefaultSettings":
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_iter = False, 100
-    settings.direct_solve_method = "qdldl"
-    settings.iterative_refinement_enable = refine
-    settings.static_regularization_constant = regularisation
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-    return settings
+    return InteriorPoint()

@@ -26,8 +26,10 @@ class Reduction(Generic[Field]):
     Otherwise Newton's method runs on ln(1 − margin) against ln F, within a bracket.
     """
 
-    def __init__(self, solve: Callable[[float], Field], proportional: bool, guess: float) -> None:
-        self._solve: Callable[[float], Field] = solve
+    def __init__(
+        self, solve: Callable[[float, bool], Field], proportional: bool, guess: float
+    ) -> None:
+        self._solve: Callable[[float, bool], Field] = solve
         self._proportional = proportional
         self._least, self._most = _FACTORS_IN_PROPORTION if proportional else FACTORS_SEARCHED
         self._stands, self._falls, self._solves = 0.0, math.inf, 0
@@ -81,7 +83,7 @@ class Reduction(Generic[Field]):
         if self._solves > _MOST_SOLVES:
             raise UnsolvedError("strength reduction did not converge")
         factor = min(max(factor, self._least), self._most)
-        field = self._solve(factor)
+        field = self._solve(factor, not self._proportional)
         self._last = factor
         if self._solves == 1 or field.margin < 1:
             self.field: Field = field

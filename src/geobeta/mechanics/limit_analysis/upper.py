@@ -102,9 +102,9 @@ class UpperBound:
         everywhere = np.arange(len(body.mesh))[:, None]
         self.strength = body.soil.at(everywhere, body.quadrature.barycentric)
 
-    def solve(self, factor: float) -> Mechanism:
+    def solve(self, factor: float, roughly: bool = False) -> Mechanism:
         """The mechanism of least margin, checked against the flow rule."""
-        for solution in self.program.solutions(factor):
+        for solution in self.program.solutions(factor, roughly):
             found = self._mechanism(solution, factor)
             breach = found.in_soil.breach.sum() + found.on_contacts.breach.sum()
             if found.idle or breach < _TOLERANCE * max(found.resistance, found.work):
@@ -209,7 +209,7 @@ class UpperBound:
         )
         stresses = Stresses(mean, deviator, shear, radius, hoop if ring else None, strength)
         tractions = Tractions(normal, sliding, self.grip)
-        return Program(balance, self.loads, stresses, tractions, self.body.stress_unit)
+        return Program(balance, self.loads, stresses, tractions, self.body)
 
     def _mechanism(self, solution: Solution, factor: float) -> Mechanism:
         rule, found = self.body.quadrature, solution.velocities

@@ -17,7 +17,7 @@ Offsets = NDArray[np.uint32]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compiled(**options: object) -> Callable[[_Function], _Function]:
+def compiled(**options: object) -> Callable[[_Function], _Function]:
     decorator: Callable[[_Function], _Function] = njit(cache=True, **options)
     return decorator
 
@@ -39,7 +39,7 @@ class Fronts(NamedTuple):
     children: Indices
 
 
-@_compiled()
+@compiled()
 def elimination_tree(starts: Indices, columns: Indices) -> tuple[Indices, Indices]:
     """The parent of each column of the factor (-1 at a root), and its entries below the pivot."""
     size = len(starts) - 1
@@ -58,7 +58,7 @@ def elimination_tree(starts: Indices, columns: Indices) -> tuple[Indices, Indice
     return parent, below
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _blocks(fronts: Fronts, front: int, factors: Array) -> tuple[Array, Array, Array]:
     """A front's square of pivots, the rest of its rows of U, and the rest of its columns of L."""
     pivots = fronts.first[front + 1] - fronts.first[front]
@@ -73,7 +73,7 @@ def _blocks(fronts: Fronts, front: int, factors: Array) -> tuple[Array, Array, A
     )
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _update(fronts: Fronts, front: int, stack: Array) -> tuple[Array, Offsets]:
     """What a front takes from its parent's entries, and where."""
     places = fronts.in_parent[fronts.row_start[front] : fronts.row_start[front + 1]]
@@ -81,7 +81,7 @@ def _update(fronts: Fronts, front: int, stack: Array) -> tuple[Array, Offsets]:
     return stack[start : start + size * size].reshape(size, size), places
 
 
-@_compiled()
+@compiled()
 def _update_panels(
     square: Array, upper: Array, lower: Array, update: Array, places: Offsets
 ) -> None:
@@ -99,7 +99,7 @@ def _update_panels(
             lower[pivot, place] -= update[column, row]
 
 
-@_compiled()
+@compiled()
 def _pass_on(target: Array, pivots: int, update: Array, places: Offsets) -> None:
     size = np.uint64(len(places))
     split = np.uint64(0)
@@ -111,7 +111,7 @@ def _pass_on(target: Array, pivots: int, update: Array, places: Offsets) -> None
             target[target_row, np.uint32(places[column] - pivots)] += update[row, column]
 
 
-@_compiled(fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _eliminate(square: Array, upper: Array, lower: Array) -> int:
     """Factorise a front's panels in place, keeping 1 / pivot. Counts pivots that are not > 0."""
     pivots, further = np.uint64(upper.shape[0]), np.uint64(upper.shape[1])
@@ -137,7 +137,7 @@ def _eliminate(square: Array, upper: Array, lower: Array) -> int:
     return unstable
 
 
-@_compiled()
+@compiled()
 def factorise(fronts: Fronts, factors: Array, stack: Array) -> int:
     """Turn a matrix, laid out in panels, into L and U. Counts the pivots that are not positive."""
     unstable = 0
@@ -157,7 +157,7 @@ def factorise(fronts: Fronts, factors: Array, stack: Array) -> int:
     return unstable
 
 
-@_compiled(fastmath=True)
+@compiled(fastmath=True)
 def substitute(fronts: Fronts, factors: Array, values: Array) -> None:
     """Solve L U x = values in place. Offsets are unsigned, which lets the loops be vectorised."""
     work = np.empty(len(values))
@@ -192,7 +192,7 @@ def substitute(fronts: Fronts, factors: Array, values: Array) -> None:
             values[first + row] = value * factors[square + row * pivots + row]
 
 
-@_compiled(inline="always")
+@compiled(inline="always")
 def _extent(fronts: Fronts, front: int) -> tuple[np.uint64, ...]:
     """A front's first unknown, its pivots, its first further row, their count, and its panel."""
     return (

@@ -95,7 +95,7 @@ class Shaft(Model):
         return {"toe_head": "m"} if "toe_head" in self.output_names() else {}
 
     def seconds_per_run(self, scope: Scope) -> float:
-        return (1.0 if self._undrained else 6.0) * USUAL_GAP / self.gap
+        return (1.0 if self._undrained else 3.0) * USUAL_GAP / self.gap
 
     def fingerprint(self, reference: Scope) -> str:
         return self._analysis.fingerprint(reference)

@@ -29,7 +29,8 @@ from geobeta.structures.walled_pit.body import body_on
 from geobeta.structures.walled_pit.section import Section
 from geobeta.structures.walled_pit.water import FlowMesh, Seepage
 
-_VERSION = 1
+_VERSION = 2
+_SEED_OF_TRIALS = 1
 _GEOMETRY = re.compile(
     r"depth|width|diameter|embedment|extent|hard_stratum_depth|wall\.thickness"
     r"|water\.(table.*|pit_level)|layers\..*\.bottom(\.\d+\.\d)?"
@@ -198,7 +199,7 @@ class _Anchor:
 
     def _refined_for_fields(self, mesh: Mesh, seepage: Seepage | None) -> Mesh:
         """Refine for a new realisation at each step, so that the mesh suits them all."""
-        analysis, random = self.analysis, np.random.default_rng(_VERSION)
+        analysis, random = self.analysis, np.random.default_rng(_SEED_OF_TRIALS)
 
         def drawn(draws: FieldDraws) -> FieldDraws:
             coefficients = draws.coefficients.copy()
