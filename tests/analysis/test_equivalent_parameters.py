@@ -60,6 +60,32 @@ def test_the_output_may_be_one_side_of_a_limit_state():
     assert analyse(inline, output=SETTLEMENT).system == analyse(study()).system
 
 
+MEAN = "average(E, 0, 0, 0, 9)"
+
+
+@pytest.mark.parametrize(
+    ("output", "statement"),
+    [
+        (None, "s <= 0.02"),
+        (None, f"169 / {MEAN} <= 0.02"),
+        ("s", f"1000 * (169/{MEAN}) <= 20"),
+        ("s", f"{MEAN} >= 8450"),
+        ("1000 * s", "s <= 0.02"),
+        ("in_mm", "s <= 0.02"),
+        (f"169 / {MEAN}", "in_mm <= 20"),
+        (MEAN, "20 - in_mm >= 0"),
+    ],
+)
+def test_output_and_limit_state_may_say_the_same_in_different_ways(output, statement):
+    definitions = {"s": f"169 / {MEAN}", "in_mm": "1000 * s"}
+    plain = analyse(study(definitions=definitions), samples=300)
+    other = study(definitions=definitions, limit_states={"settles": statement})
+    found = analyse(other, output=output, samples=300)
+    assert found.status == "ok"
+    assert found.system.pf == pytest.approx(plain.system.pf, rel=0.01)
+    assert found.variables["E"].std == pytest.approx(plain.variables["E"].std, rel=1e-3)
+
+
 def test_a_tail_beyond_the_runs_is_given_with_a_warning():
     result = analyse(study(limit=MEDIAN * math.exp(5 * LOG_STD / 2)))
     assert holds(result.system, special.ndtr(-5))
@@ -149,9 +175,14 @@ def test_the_field_runs_may_be_those_of_a_surrogate():
     ("keys", "tables", "key", "words"),
     [
         ({"field": "EE"}, {}, "field", "Did you mean 'E'"),
-        ({"output": "2 * s"}, {}, "output", "no limit state"),
+        ({"output": "s + at(E, 0, 1)"}, {}, "output", "no limit state.*name one of: s"),
         ({"output": "E"}, {}, "output", "from point to point"),
-        ({"output": None}, {}, "output", "missing"),
+        (
+            {"output": None},
+            {"limit_states": {"a": "s < 1", "b": "at(E, 0, 1) > 0"}},
+            "output",
+            "one of: s, at",
+        ),
         ({"variance_reduction": {"E": 0.5}}, {}, "variance_reduction.E", "not a further field"),
         ({}, {"fields": {"E": STIFFNESS, "G": STIFFNESS}}, "field", "one of: E, G"),
         ({"field": "G"}, {"fields": {"E": STIFFNESS, "G": STIFFNESS}}, "field", "not depend"),

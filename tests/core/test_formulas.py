@@ -9,6 +9,7 @@ from geobeta.core.errors import InputError
 from geobeta.core.formulas import check_formula, inequality
 from geobeta.core.runs import Profile
 from geobeta.core.scope import Scope
+from geobeta.core.syntax import parse, text_of
 
 
 @pytest.mark.parametrize(
@@ -45,6 +46,11 @@ _TEXTS = st.recursive(
 @given(_TEXTS)
 def test_formulas_agree_with_python(text):
     assert Scope().number(text) == eval(text)
+
+
+@given(_TEXTS)
+def test_a_tree_is_written_as_a_formula_that_has_the_same_tree(text):
+    assert parse(text_of(parse(text))) == parse(text)
 
 
 @given(st.text(alphabet="ax1.+-*/^()<>=, e_'[]", max_size=14))

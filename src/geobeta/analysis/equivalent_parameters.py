@@ -5,6 +5,7 @@ the uniform value that gives the same output. The distribution of that value the
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from geobeta.analysis.equivalence.equivalent import (
     run_fields,
 )
 from geobeta.analysis.equivalence.exhibits import exhibits_of
+from geobeta.analysis.equivalence.readings import Readings
 from geobeta.analysis.equivalence.surface import REACH, Surface, plan
 from geobeta.analysis.equivalence.uniform_model import UniformModel
 from geobeta.analysis.estimates import unseen_warnings
@@ -26,7 +28,6 @@ from geobeta.analysis.result import Reliability, Result, Statistics
 from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError, suggest
-from geobeta.core.formulas import names_in
 from geobeta.probability.fields.field_set import FieldSet
 
 _Factor = Annotated[float, Field(ge=0, le=1)]
@@ -44,7 +45,7 @@ class EquivalentParameters(ReliabilityAnalysis):
     field: str | None = None
     """The field whose equivalent value is back-calculated; needed if there are several."""
     output: str | None = None
-    """An output, a definition or one side of a limit state; needed unless they use one output."""
+    """An output, a definition or a formula; needed unless the limit states read just one."""
     samples: _Runs = 1000
     """The number of runs of the field model."""
     variance_reduction: _Factor | dict[str, _Factor] = {}
@@ -63,12 +64,12 @@ class EquivalentParameters(ReliabilityAnalysis):
         if model.field not in model.sources:
             cause = f"'{model.output}' does not depend on '{model.field}'"
             raise InputError("field", cause, "Use the field in the model, or name another.")
-        if not any(
-            model.symbol in problem.space.reference.sources(names_in(statement))
-            for statement in model.limit_states.values()
-        ):
+        if not model.governs:
             cause = f"no limit state sees the ground through '{model.output}' alone"
-            raise InputError("output", cause, f'Add one, such as "{model.output} <= 0.02".')
+            fix = f'Add one, such as "{model.output} <= 0.02"'
+            sides = ", ".join(Readings(problem).sides())
+            fix += f", or name one of: {sides}." if sides else "."
+            raise InputError("output", cause, fix)
         for name in self._given_reductions(model):
             if name not in model.further:
                 cause = f"'{name}' is not a further field on which the output depends"
@@ -115,11 +116,17 @@ class EquivalentParameters(ReliabilityAnalysis):
             raise InputError(
                 "field", f"'{field}' is not a random field", suggest(field, fields.terms)
             )
-        output = self.output or _only_one("output", _outputs_in_limit_states(problem))
+        output = self.output or _only_one("output", _likely_outputs(problem))
         if problem.space.reference.varies_in_space(output):
             fix = "Name an output, or read the field with at(...) or average(...)."
             raise InputError("output", f"'{output}' varies from point to point", fix)
-        return UniformModel(problem, fields, field, output.strip())
+        model, behind = (
+            UniformModel(problem, fields, field, output.strip()),
+            Readings(problem).behind([output]),
+        )
+        # A formula of one reading has the equivalent value of that reading.
+        plain = replace(model, output=behind[0]) if len(behind) == 1 else model
+        return plain if plain.governs and not model.governs else model
 
     def _uniform_runs(self, model: UniformModel) -> int:
         inputs = len(model.names)
@@ -145,12 +152,13 @@ def _only_one(key: str, candidates: list[str]) -> str:
     return candidates[0]
 
 
-def _outputs_in_limit_states(problem: Problem) -> list[str]:
-    names = [name for text in problem.limit_states.values() for name in names_in(text)]
-    used = problem.space.reference.sources(names)
-    return [
-        name for name in (problem.model.output_names() if problem.model else ()) if name in used
+def _likely_outputs(problem: Problem) -> list[str]:
+    """The one model output in the limit states, or else their sides that rest on the ground."""
+    readings = Readings(problem)
+    outputs = [
+        each for each in readings.behind(problem.limit_states.values()) if each in readings.names
     ]
+    return outputs if len(outputs) == 1 else readings.sides()
 
 
 def _counted(runs: FieldRuns, reason: str) -> Result:
@@ -227,6 +235,7 @@ def _family(equivalent: Equivalent) -> str:
 def _details(equivalent: Equivalent) -> dict[str, Any]:
     model, surface = equivalent.model, equivalent.surface
     return {
+        "output": model.output,
         "distribution": _family(equivalent),
         "goodness_of_fit": equivalent.goodness[0],
         "variance_reduction": dict(zip(model.further, equivalent.reductions.tolist(), strict=True)),

@@ -1,7 +1,7 @@
 """The grammar of formulas: text in, a tree of plain data out. Nothing here can run code."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -140,3 +140,30 @@ def parse(text: str) -> Node:
     tree = parser.comparison()
     parser.expect("")
     return tree
+
+
+def text_of(node: Node) -> str:
+    """A formula whose tree this is."""
+    if isinstance(node, Name):
+        return node.text
+    if isinstance(node, Call):
+        return f"{node.function}({', '.join(map(text_of, node.arguments))})"
+    if isinstance(node, Chain):
+        first, *rest = (
+            f"({text_of(o)})" if isinstance(o, Chain) else text_of(o) for o in node.operands
+        )
+        return first + "".join(
+            f" {sign} {text}" for sign, text in zip(node.operators, rest, strict=True)
+        )
+    return repr(node).removesuffix(".0")
+
+
+def substituted(node: Node, parts: Collection[Node], name: str) -> Node:
+    """The tree with a name in the place of each of these parts."""
+    if node in parts:
+        return Name(name)
+    if isinstance(node, Call):
+        return Call(node.function, tuple(substituted(a, parts, name) for a in node.arguments))
+    if isinstance(node, Chain):
+        return Chain(tuple(substituted(o, parts, name) for o in node.operands), node.operators)
+    return node

@@ -94,7 +94,7 @@ def failure_sets(
     values = {name: inputs.column(name)[:, None] for name in inputs.values}
     outputs = surface.outputs(grid, others)
     outputs[:, (grid < edges[0]) | (grid > edges[1])] = np.nan
-    scope = Scope(len(points), values | {model.symbol: outputs}, inputs.definitions)
+    scope = Scope(len(points), values | {model.symbol: outputs}, model.definitions)
     with np.errstate(all="ignore"):
         margins = {
             name: np.broadcast_to(margin_of(statement, scope), outputs.shape)

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from geobeta.analysis.equivalence.readings import Readings
 from geobeta.analysis.problem import Problem, Response
 from geobeta.core.arrays import Array
 from geobeta.core.formulas import names_in
 from geobeta.core.scope import FieldDraws, Scope
-from geobeta.core.syntax import Name, parse
+from geobeta.core.syntax import Name, parse, substituted, text_of
 from geobeta.probability.fields.field_set import FieldSet
 
 _BISECTIONS = 7
@@ -58,25 +59,36 @@ class UniformModel:
         texts = repr((self.problem.limit_states, self.problem.space.definitions))
         return "output" + "_" * max(map(len, re.findall("_+", texts + "_"))) + "_"
 
-    def _with_symbol(self, statement: str) -> str:
-        """The statement, with the symbol for each side of it that is the output."""
-        parts = re.split(r"([<>]=?)", statement)
-        wanted = "".join(self.output.split())
-        return "".join(self.symbol if "".join(part.split()) == wanted else part for part in parts)
+    def _with_symbol(self, text: str) -> str:
+        """The formula, with the symbol wherever the output, or what defines it, is written out."""
+        defined = self.problem.space.definitions.get(self.output)
+        parts = [parse(each) for each in (self.output, defined) if isinstance(each, str)]
+        tree = substituted(parse(text), parts, self.symbol)
+        return text if tree == parse(text) else text_of(tree)
+
+    @cached_property
+    def definitions(self) -> dict[str, float | str]:
+        """The study's definitions, in terms of the symbol."""
+        return {
+            name: self._with_symbol(given) if isinstance(given, str) else given
+            for name, given in self.problem.space.definitions.items()
+            if name != self.symbol
+        }
+
+    def _behind(self, statement: str) -> frozenset[str]:
+        return Scope(definitions=self.definitions).sources(names_in(statement))
 
     @cached_property
     def limit_states(self) -> dict[str, str]:
         """Those that see the model and the fields through the output alone."""
-        space, model = self.problem.space, self.problem.model
-        cut = Scope(definitions={k: v for k, v in space.definitions.items() if k != self.output})
-        own = {*space.definitions, *space.variables, *space.middle, self.symbol}
-        outputs = (*model.output_names(), *model.profile_axes()) if model else ()
-        hidden = {*self.fields.members, *outputs} - own
-        return {
-            name: self._with_symbol(statement)
-            for name, statement in self.problem.limit_states.items()
-            if cut.sources(names_in(self._with_symbol(statement))).isdisjoint(hidden)
-        }
+        hidden = Readings(self.problem).names - {self.symbol}
+        statements = {name: self._with_symbol(s) for name, s in self.problem.limit_states.items()}
+        return {name: s for name, s in statements.items() if self._behind(s).isdisjoint(hidden)}
+
+    @property
+    def governs(self) -> bool:
+        """Whether one of those limit states rests on the output."""
+        return any(self.symbol in self._behind(each) for each in self.limit_states.values())
 
     def variables_at(self, points: Array) -> Scope:
         """The variables and the design, at the variables' own coordinates."""
