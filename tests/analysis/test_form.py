@@ -192,3 +192,15 @@ def test_probing_a_flat_limit_takes_two_runs_for_each_variable_and_two_more():
     result = gb.Form().run(plane, workers=1)
     assert (result.status, result.warnings, result.verification_calls) == ("ok", (), 6)
     assert gb.Form(sampling_check=False).run(plane, workers=1).verification_calls == 0
+
+
+@pytest.mark.parametrize(("edge", "status"), [(5, "ok"), (2.5, "not-converged")])
+def test_a_search_that_runs_out_of_answers_voids_the_system_only_if_that_matters(edge, status):
+    study = gb.Study(
+        variables={name: gb.Normal(mean=0, std=1) for name in "xy"},
+        limit_states={"near": "x <= 2", "far": f"sqrt({edge} + y) >= -1"},
+    )
+    result = gb.Form().run(study)
+    assert result.status == status
+    assert result.system.beta == pytest.approx(2 if status == "ok" else math.nan, nan_ok=True)
+    assert math.isnan(result.limit_states["far"].beta)

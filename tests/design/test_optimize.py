@@ -281,3 +281,68 @@ def test_bad_settings_are_refused_with_their_key(keys, message):
 def test_a_study_without_design_variables_is_refused():
     with pytest.raises(gb.InputError, match="needs a design variable"):
         quick(small_study({"g": "3 >= x"}), "1")
+
+
+@pytest.mark.parametrize("start", [0.0, 2.0, 9.0])
+@pytest.mark.parametrize(
+    ("constraints", "expected"),
+    [
+        ("a == 2 * b", (2, 1)),
+        (["a * b == 2", "a >= b"], (2, 1)),
+        (["a - b == 2", "2 * a == 4 + 2 * b"], (2.5, 0.5)),
+        (["a == 4", "b == 1"], (4, 1)),
+        ("a^2 + b^2 == 25", (0, 5)),
+    ],
+)
+def test_equations_are_met(constraints, expected, start):
+    study = small_study({"g": "a + b >= x"}, a=between(0, 10, start), b=between(0, 10, 5))
+    cost = "2 * a + b" if expected == (0, 5) else "a + 2.1 * b + 10 * (a + b)^2"
+    result = quick(study, cost, constraints=constraints)
+    assert result.status == "ok"
+    assert list(result.design.values()) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("b", [between(0, 10), gb.DesignVariable(values=np.arange(40) / 10)])
+def test_an_equation_may_join_listed_values(b):
+    a = gb.DesignVariable(values=np.arange(80) / 10)
+    result = quick(small_study({"g": "a + b >= x"}, a=a, b=b), "a", constraints="a == b + 0.3")
+    assert result.status == "ok"
+    assert result.design == pytest.approx({"a": 1.7, "b": 1.4})
+
+
+def test_an_equation_is_met_under_sampling():
+    study = small_study({"g": "a + b >= x"}, a=between(0, 10), b=between(0, 10))
+    result = quick(study, "a", constraints="a == 2 * b", reliability="subset")
+    assert result.status == "ok"
+    assert result.design["a"] == pytest.approx(2, abs=0.05)
+    assert result.design["a"] == pytest.approx(2 * result.design["b"], abs=1e-6)
+
+
+def test_an_equation_that_cannot_be_met_is_named():
+    study = small_study({"g": "a >= x"}, a=between(0, 10))
+    result = quick(study, "a", constraints="a == 11")
+    assert result.status == "infeasible"
+    assert "'a >= 11'" in result.warnings[0]
+
+
+@pytest.mark.parametrize("analysis", [gb.Optimize, gb.Pareto])
+def test_a_random_search_refuses_an_equation(analysis):
+    keys = {"optimizer": "cma-es"} if analysis is gb.Optimize else {}
+    with pytest.raises(gb.InputError, match=r"constraints.*equation.*definitions"):
+        analysis(minimize="a", target_beta=3, constraints="a == 4", **keys).run(
+            small_study({"g": "a >= x"}, a=between(0, 10))
+        )
+
+
+@pytest.mark.parametrize("target", [3, {"system": 3}])
+def test_a_limit_state_that_has_no_value_far_off_does_not_stop_the_search(target):
+    study = small_study({"near": "a >= x", "far": "sqrt(6 + y) + a >= -1"}, a=between(0, 10))
+    result = quick(study, "a", target_beta=target)
+    assert (result.status, result.design["a"]) == ("ok", pytest.approx(3, abs=1e-3))
+    assert result.system.beta == pytest.approx(3, abs=1e-3)
+    assert "'far' holds as far as the search got" in result.warnings[0]
+
+
+def test_a_limit_state_that_has_no_value_nearby_is_not_taken_as_safe():
+    study = small_study({"near": "a >= x", "far": "sqrt(3.5 + y) + a >= -1"}, a=between(0, 10))
+    assert quick(study, "a").status == "not-converged"

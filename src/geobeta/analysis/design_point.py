@@ -15,11 +15,12 @@ from geobeta.core.arrays import Array
 
 Found = TypeVar("Found")
 Search = Generator[Array, Array, Found]
-Ending = Literal["converged", "unreachable", "flat", "stalled", "no-value"]
+Ending = Literal["converged", "unreachable", "flat", "stalled", "edge", "no-value"]
 
 _HORIZON = 37.0
 _MOST_ITERATIONS = 60
 _MOST_HALVINGS = 8
+_PAST_EDGE = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ NOISY = (Resolution(0.05, 5e-3), Resolution(0.3, 0.03, True))
 
 @dataclass(frozen=True)
 class DesignPoint:
-    """Where a search ended. "unreachable" means that the margin never changed its sign.
+    """Where a search ended. "unreachable" means that the margin never changed its sign, and
+    "edge" that it was still safe where the model ceases to give one.
 
     `path` is β after each iteration.
     """
@@ -127,6 +129,9 @@ def find_design_point(
             point = found.point if _norm(found.point) < _HORIZON / 2 else origin
         if found.ending != "flat":
             break
+    if found.ending == "stalled" and found.margin > 0 and (distance := _norm(found.point)) > 1:
+        beyond = yield found.point[None] * (1 + _PAST_EDGE / distance)
+        found = found if np.isfinite(beyond[0]) else replace(found, ending="edge")
     return replace(found, path=path)
 
 

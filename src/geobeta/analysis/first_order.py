@@ -1,7 +1,7 @@
 """What a design point tells: β, the importance of each variable, and partial factors."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from geobeta.core.exhibits import Bars, Chart, Exhibit, Series, Table
 from geobeta.probability.multinormal import union_probability
 
 UNKNOWN = Reliability(pf=math.nan, beta=math.nan)
+NEGLIGIBLE = 0.01
 _MOST_BARS = 15
 
 
@@ -52,9 +53,20 @@ def first_order(problem: Problem, found: DesignPoint) -> Reliability:
     )
 
 
-def first_order_system(points: Iterable[DesignPoint]) -> Reliability:
+def out_of_reach(beta: float) -> float:
+    """The distance beyond which a way to fail would add under 1 % to the Pf of this β."""
+    return beta_of(NEGLIGIBLE * pf_of(beta))
+
+
+def is_remote_edge(found: DesignPoint, points: Iterable[DesignPoint]) -> bool:
+    """Whether a search ran out of answers so far off that, beside these, it does not matter."""
+    nearest = min((each.beta for each in points if each.converged), default=math.inf)
+    return found.ending == "edge" and float(np.linalg.norm(found.point)) > out_of_reach(nearest)
+
+
+def first_order_system(points: Collection[DesignPoint]) -> Reliability:
     """The chance that any of several linearised limit states fails."""
-    modes = [found for found in points if not found.never_fails]
+    modes = [found for found in points if not (found.never_fails or is_remote_edge(found, points))]
     if not modes or not all(found.converged for found in modes):
         return UNKNOWN
     directions = np.array([found.direction for found in modes])

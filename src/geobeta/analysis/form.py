@@ -8,6 +8,7 @@ from geobeta.analysis.auto import estimate_by_sampling
 from geobeta.analysis.design_point import DesignPoint
 from geobeta.analysis.failure_regions import design_points, probed_design_points, search_from_origin
 from geobeta.analysis.first_order import (
+    NEGLIGIBLE,
     UNKNOWN,
     first_order,
     first_order_exhibits,
@@ -29,6 +30,8 @@ _ENDINGS = {
     "unreachable": "No failure can be found for '{}': its margin never reaches zero.",
     "flat": "No failure can be found for '{}': its margin does not change with the variables.",
     "stalled": "The search for the design point of '{}' did not converge. Use a sampling method.",
+    "edge": "'{}' holds as far as the search got, where the model collapses or has no answer. "
+    "Only sampling gives it a Pf.",
     "no-value": "The model collapses or gives no answer where the search for '{}' starts.",
 }
 
@@ -70,10 +73,9 @@ class Form(ReliabilityAnalysis):
             summary = f"{self.method.upper()}, checked by sampling: {check.summary}"
             result = Result(summary=summary, statistics=check.statistics, exhibits=check.exhibits)
         lost = [name for name, found in nearest.items() if not found.converged]
-        warnings += [_ending(name, nearest[name], estimates[name].check) for name in lost]
-        harmless = all(_cannot_fail(nearest[name], estimates[name]) for name in lost)
+        warnings += [ending(name, nearest[name], estimates[name].check) for name in lost]
         system = estimates.pop(SYSTEM)
-        if not harmless:
+        if not all(_harmless(nearest[name], estimates[name].check, system) for name in lost):
             system = UNKNOWN.model_copy(update={"check": system.check})
         return result.replace(
             status="not-converged" if faults or math.isnan(system.pf) else "ok",
@@ -111,7 +113,8 @@ class Form(ReliabilityAnalysis):
         return warnings
 
 
-def _ending(name: str, found: DesignPoint, check: Reliability | None) -> str:
+def ending(name: str, found: DesignPoint, check: Reliability | None = None) -> str:
+    """Why a search found no design point."""
     if found.ending in ("unreachable", "flat") and check and 0 < check.pf < 1:
         return f"No slope leads to the limit of '{name}', but sampling gives Pf = {check.pf:.3g}."
     if found.margin < 0 and found.ending in ("unreachable", "flat"):
@@ -119,9 +122,13 @@ def _ending(name: str, found: DesignPoint, check: Reliability | None) -> str:
     return _ENDINGS[found.ending].format(name)
 
 
-def _cannot_fail(found: DesignPoint, estimate: Reliability) -> bool:
-    """Whether the search and the sampling check agree that a limit state never fails."""
-    return found.never_fails and estimate.check is not None and estimate.check.pf == 0
+def _harmless(found: DesignPoint, check: Reliability | None, system: Reliability) -> bool:
+    """Whether the search and the sampling check agree that a limit state adds nothing to Pf."""
+    if check is None:
+        return False
+    if found.ending == "edge":
+        return check.pf <= NEGLIGIBLE * system.pf
+    return found.never_fails and check.pf == 0
 
 
 def _note_further_points(

@@ -12,6 +12,7 @@ from geobeta.analysis.design_point import (
     find_design_point,
     run_together,
 )
+from geobeta.analysis.first_order import out_of_reach
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.core.arrays import Array
@@ -38,7 +39,8 @@ class FormGauge:
         self._names = list(problem.limit_states)
         self._columns = [i for i, name in enumerate(self._names) if {name, SYSTEM} & {*targets}]
         self._starts = [np.zeros(problem.dimension) for _ in self._columns]
-        self._horizon = max(*targets.values(), 3.0) + _OUT_OF_THE_WAY
+        highest = max(*targets.values(), 3.0)
+        self._limits = highest + _OUT_OF_THE_WAY, out_of_reach(highest)
         self._found: dict[bytes, list[DesignPoint]] = {}
 
     def follow(self, name: str, point: Array) -> None:
@@ -66,7 +68,9 @@ class FormGauge:
         found = self.tracked(design)
         others = [name for name in self._names if name not in found]
         origins = [np.zeros(self.problem.dimension)] * len(others)
-        searched = self._search(design, [*map(self._names.index, others)], origins, np.inf)
+        searched = self._search(
+            design, [*map(self._names.index, others)], origins, (np.inf, np.inf)
+        )
         found |= dict(zip(others, searched, strict=True))
         return {name: found[name] for name in self._names}
 
@@ -77,10 +81,14 @@ class FormGauge:
         return dict(sorted(converged, key=lambda pair: -pair[1].beta))
 
     def _search(
-        self, design: Array, columns: Sequence[int], starts: Sequence[Array], horizon: float
+        self,
+        design: Array,
+        columns: Sequence[int],
+        starts: Sequence[Array],
+        limits: tuple[float, float],
     ) -> list[DesignPoint]:
         searches = [
-            (column, _within(horizon, find_design_point(at, self._resolutions, not at.any())))
+            (column, _within(*limits, find_design_point(at, self._resolutions, not at.any())))
             for column, at in zip(columns, starts, strict=True)
         ]
         return run_together(searches, self.problem.at(self.pool.named(design)).margins)
@@ -89,10 +97,10 @@ class FormGauge:
         """Search from the last design points, and again from the origin where that fails."""
         key = design.tobytes()
         if key not in self._found:
-            found = self._search(design, self._columns, self._starts, self._horizon)
+            found = self._search(design, self._columns, self._starts, self._limits)
             lost = self._lost(design, found)
             origins = [np.zeros(self.problem.dimension)] * len(lost)
-            again = self._search(design, [self._columns[i] for i in lost], origins, self._horizon)
+            again = self._search(design, [self._columns[i] for i in lost], origins, self._limits)
             for index, point in zip(lost, again, strict=True):
                 found[index] = point
             for index, point in enumerate(found):
@@ -158,22 +166,34 @@ class FormGauge:
         )
 
 
-def _within(horizon: float, search: Search[DesignPoint]) -> Search[DesignPoint]:
-    """A search that ends as "unreachable" if it gets to the horizon without meeting failure."""
+def _within(horizon: float, reach: float, search: Search[DesignPoint]) -> Search[DesignPoint]:
+    """A search that ends as "unreachable" if it gets to the horizon without meeting failure.
+
+    Where the model ceases to give a margin, it is enough to have got as far as `reach`.
+    """
     points, safe = next(search), True
     while True:
-        distance = float(np.linalg.norm(points[0]))
-        if safe and distance > horizon:
-            edge = points[:1] * (horizon / distance)
-            if (margin := float((yield edge)[0])) > 0:
-                return DesignPoint(edge[0], margin, -edge[0], "unreachable", SMOOTH[0])
+        if safe and (short := (yield from _safe_short_of(points[0], horizon))):
+            return short
         margins = yield points
-        safe = safe and bool((margins > 0).all())
+        finite = np.isfinite(margins)
+        safe = safe and bool((margins[finite] > 0).all())
+        if safe and not finite[0] and (short := (yield from _safe_short_of(points[0], reach))):
+            return short
         try:
             points = search.send(margins)
         except StopIteration as end:
             found: DesignPoint = end.value
             return found
+
+
+def _safe_short_of(point: Array, radius: float) -> Search[DesignPoint | None]:
+    """Where the way to a point crosses a radius, if it does and the margin is safe there."""
+    if not (distance := float(np.linalg.norm(point))) > radius:
+        return None
+    edge = point[None] * (radius / distance)
+    margin = float((yield edge)[0])
+    return DesignPoint(edge[0], margin, -edge[0], "unreachable", SMOOTH[0]) if margin > 0 else None
 
 
 def _system_beta(betas: Array, found: list[DesignPoint]) -> float:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from geobeta.analysis.auto import estimate_by_sampling
 from geobeta.analysis.first_order import first_order_exhibits
-from geobeta.analysis.form import Form
+from geobeta.analysis.form import Form, ending
 from geobeta.analysis.monte_carlo import MonteCarlo
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Result
@@ -19,7 +19,14 @@ from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis, pf_of
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
 from geobeta.design import optimum
-from geobeta.design.costing import Constraints, Costing, Expression, by_key, require_choice
+from geobeta.design.costing import (
+    Constraints,
+    Costing,
+    Expression,
+    by_key,
+    refuse_equalities,
+    require_choice,
+)
 from geobeta.design.double_loop import ROUGH_COV, DoubleLoop, Effort, FormLoop, SampledLoop
 from geobeta.design.search import Found, Optimizer
 
@@ -37,7 +44,7 @@ class Optimize(ReliabilityAnalysis):
     minimize: Expression
     """Formula for the cost, taken with every variable at its mean."""
     constraints: Constraints = ()
-    """Inequalities that the design must meet, with every variable at its mean."""
+    """Inequalities or equations that the design must meet, with every variable at its mean."""
     reliability: Literal["form", "monte-carlo", "subset"] = "form"
     """How β is found for each design."""
     optimizer: Optimizer = "sqp"
@@ -71,6 +78,8 @@ class Optimize(ReliabilityAnalysis):
     def check(self, problem: Problem) -> None:
         super().check(problem)
         require_choice(problem)
+        if self.optimizer == "cma-es":
+            refuse_equalities(self.constraints, "CMA-ES", "Use optimizer = 'sqp'")
         if self.reliability == "form":
             return
         effort, pf = self._efforts(problem)[-1], self._least_pf(problem)
@@ -141,7 +150,14 @@ class Optimize(ReliabilityAnalysis):
             system = estimates.pop(SYSTEM)
             exhibits = tuple(first_order_exhibits(problem, estimates, nearest))
             summary = "The design was not checked by sampling."
-            return Result(summary=summary, limit_states=estimates, system=system, exhibits=exhibits)
+            edges = tuple(ending(name, at) for name, at in nearest.items() if at.ending == "edge")
+            return Result(
+                summary=summary,
+                warnings=edges,
+                limit_states=estimates,
+                system=system,
+                exhibits=exhibits,
+            )
         with problem.verifying():
             if isinstance(loop, FormLoop):
                 return Form().solve(problem).replace(summary="Sampling then checked the design.")

@@ -10,7 +10,14 @@ from geobeta.analysis.result import Result
 from geobeta.analysis.sampled import Cov
 from geobeta.analysis.targets import ReliabilityAnalysis
 from geobeta.design import compromise
-from geobeta.design.costing import Constraints, Costing, Expression, by_key, require_choice
+from geobeta.design.costing import (
+    Constraints,
+    Costing,
+    Expression,
+    by_key,
+    refuse_equalities,
+    require_choice,
+)
 from geobeta.design.front import precise_front
 from geobeta.design.nsga import evolve_front
 from geobeta.design.pool import Pool
@@ -28,7 +35,7 @@ class Pareto(ReliabilityAnalysis):
     minimize: Expression
     """Formula for the cost, taken with every variable at its mean."""
     constraints: Constraints = ()
-    """Inequalities that each design must meet, with every variable at its mean."""
+    """Inequalities or equations that each design must meet, with every variable at its mean."""
     also_minimize: Expression | None = None
     """A further objective, taken like the cost."""
     minimize_scatter: Expression | None = None
@@ -58,6 +65,10 @@ class Pareto(ReliabilityAnalysis):
     def check(self, problem: Problem) -> None:
         super().check(problem)
         require_choice(problem)
+        if not Pool.of(problem.design_variables).discrete:
+            refuse_equalities(
+                self.constraints, "a search for a front", "List each variable's values"
+            )
 
     def expected_calls(self, problem: Problem) -> int | None:
         pool = Pool.of(problem.design_variables)

@@ -88,7 +88,8 @@ class Search:
         settled = self._descend()
         if self._stationary():
             return True
-        return self._evolve(0.02, 1e-6) if self.task.cheap else settled
+        can_evolve = self.task.cheap and not self.task.costing.equations
+        return self._evolve(0.02, 1e-6) if can_evolve else settled
 
     def _by_evolution(self, step: float, tolerance: float) -> bool:
         """The strategy can stall at a constraint, so it starts afresh until that gains nothing."""
@@ -174,11 +175,15 @@ class Search:
         """
         tolerance = self.task.gauge.tolerance
         weight, radius = 2 * accuracy / tolerance, 1.0
-        constraint = {
-            "type": "ineq",
-            "fun": lambda x: weight * (self._slack(x)[skipped:] - tolerance),
-            "jac": lambda x: weight * self._slopes(x)[1][skipped:],
-        }
+        constraints = [
+            {
+                "type": kind,
+                "fun": lambda x, rows=rows: weight * (self._slack(x)[rows] - tolerance),
+                "jac": lambda x, rows=rows: weight * self._slopes(x)[1][rows],
+            }
+            for kind, rows in self._rows(start, skipped).items()
+            if rows
+        ]
         for _ in range(_MOST_RESTARTS if self.task.cheap else 2):
             iterates = [start]
             found = optimize.minimize(
@@ -187,7 +192,7 @@ class Search:
                 jac=gradient,
                 method="SLSQP",
                 bounds=np.clip(start[:, None] + [-radius, radius], 0, 1),
-                constraints=[constraint] if skipped < len(self.best.slack) else [],
+                constraints=constraints,
                 options={"ftol": accuracy, "maxiter": 6 + 3 * len(start)},
                 callback=iterates.append,
             )
@@ -200,6 +205,16 @@ class Search:
             radius = min(2 * radius, 1.0) if found.success or converging else leaps / 3
             start = found.x if converging else self.pool.to_unit(self.best.design)
         return self._at(found.x), settled
+
+    def _rows(self, start: Array, skipped: int) -> dict[str, list[int]]:
+        """The slacks by kind. SLSQP needs each equation once, and none that others imply."""
+        firsts = [len(self.best.betas) + index for index in self.task.costing.equations]
+        independent: list[int] = []
+        for row in firsts:
+            slopes = self._slopes(start)[1][[*independent, row]]
+            independent += [row] * int(np.linalg.matrix_rank(slopes, rtol=1e-6) == len(slopes))
+        others = (row for row in range(skipped, len(self.best.slack)) if row not in firsts)
+        return {"eq": independent, "ineq": [row for row in others if row - 1 not in firsts]}
 
     def _stationary(self) -> bool:
         """Whether active slacks and bounds alone hold the cost up (Karush, Kuhn and Tucker)."""
