@@ -13,6 +13,7 @@ from validation.figures import ROOT, Figure, publish
 RUNS = ROOT / "build" / "shaft_surrogates"
 METHODS = {
     "PC-Kriging": ("pck", {}),
+    "PC-Kriging, one run a step": ("pck", {"batch": 1}),
     "chaos": ("pce", {}),
     "neural": ("neural", {}),
     "neural, uniform plan": ("neural", {"sampling": "uniform"}),
@@ -28,7 +29,7 @@ class Case:
     values: dict[str, object]
     published: dict[str, str]
     calls_to_beat: int
-    subset_samples: int = 0
+    subset_samples: int
 
     def study(self, **values: object) -> gb.Study:
         study = gb.load(ROOT / "examples" / f"{self.example}.toml")
@@ -42,6 +43,7 @@ CASES = (
         {"model.gap": 0.05, "variables.gamma.cov": 0},
         {
             "PC-Kriging": "8.8e-4 from 43",
+            "PC-Kriging, one run a step": "8.8e-4 from 43",
             "chaos": "not given",
             "neural": "8.7e-4 from 27",
             "neural, uniform plan": "9.2e-4 from 77",
@@ -56,19 +58,26 @@ CASES = (
         {"model.gap": 0.1},
         {
             "PC-Kriging": "0.018 from 80",
+            "PC-Kriging, one run a step": "0.018 from 80",
             "chaos": "not given",
             "neural": "0.018 from 47",
             "subset simulation": "0.021 from 1,898",
         },
         47,
-        100,
+        200,
     ),
     Case(
         "Shaft with a field, 57 inputs",
         "shaft-seepage-field",
         {"model.gap": 0.1, "fields.c.terms": 54},
-        {"PC-Kriging": "not given", "chaos": "8.7e-3 from 1,945", "neural": "8.2e-3 from 870"},
+        {
+            "PC-Kriging": "not given",
+            "chaos": "8.7e-3 from 1,945",
+            "neural": "8.2e-3 from 870",
+            "subset simulation": "not given",
+        },
         870,
+        200,
     ),
 )
 
@@ -111,8 +120,7 @@ def by_subset_simulation(case: Case) -> Figure:
 def figures() -> Iterator[Figure]:
     for case in CASES:
         yield from on_surrogates(case)
-        if case.subset_samples:
-            yield by_subset_simulation(case)
+    yield from map(by_subset_simulation, CASES)
 
 
 if __name__ == "__main__":

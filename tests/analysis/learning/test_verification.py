@@ -3,6 +3,8 @@ from scipy.special import ndtr
 
 import geobeta as gb
 from geobeta.analysis.learning.learner import Learner
+from geobeta.analysis.learning.verdict import Factors, Verdict
+from geobeta.analysis.targets import beta_of
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.study.runner import plan
 from validation.problems import PROBLEMS
@@ -72,3 +74,16 @@ def test_the_interval_of_form_spans_its_sampling_check():
         assert found.pf_interval[0] <= found.check.pf_interval[0] < found.pf <= found.pf_interval[1]
         held += found.pf_interval[0] < problem.pf
     assert held >= 9
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(0.5, 0.012), (2.0, 0.015)])
+def test_a_corrected_system_lies_between_its_likeliest_part_and_their_sum(factor, expected):
+    def sampled(pf):
+        return gb.Reliability(pf=pf, beta=beta_of(pf), pf_interval=(0.9 * pf, 1.1 * pf))
+
+    best = {"a": 1.2, "b": 0.6, "system": factor}
+    factors = {name: Factors(each, each, each) for name, each in best.items()}
+    found = gb.Result(limit_states={"a": sampled(0.01), "b": sampled(0.005)}, system=sampled(0.011))
+    system = Verdict(True, "", (), {}, (), factors).apply(found).system
+    assert (system.pf, system.beta) == pytest.approx((expected, beta_of(expected)))
+    assert 0.0107 < system.pf_interval[0] <= system.pf <= system.pf_interval[1]

@@ -51,7 +51,8 @@ class Verdict:
     ) -> "Verdict":
         """The verdict with what is known of each Pf."""
         learnt = {name: each for name, each in factors.items() if name not in unresolved}
-        rows = [(name, each.best, each.low, each.high) for name, each in learnt.items()]
+        shown = [name for name in learnt if name != SYSTEM or len(factors) > 2]
+        rows = [(name, learnt[name].best, learnt[name].low, learnt[name].high) for name in shown]
         caption = "The factor that verification puts on the surrogate's Pf, and its 95 % interval."
         table = Table("Correction", ["limit state", "factor", "from", "to"], rows, caption)
         notes = [
@@ -78,6 +79,13 @@ class Verdict:
         """A result found on the surrogate, corrected, with its intervals widened."""
         found = {**result.limit_states, **({SYSTEM: result.system} if result.system else {})}
         corrected = {name: self._corrected(name, each) for name, each in found.items()}
+        if result.system and (parts := [corrected[name] for name in result.limit_states]):
+            system, checks = corrected[SYSTEM], [each.check for each in parts if each.check]
+            if system.check and len(checks) == len(parts):
+                check = _within_its_parts(system.check, checks)
+                system = system.model_copy(update={"check": check})
+            sampled = result.system.pf_interval is not None
+            corrected[SYSTEM] = _within_its_parts(system, parts) if sampled else system
         missed = [
             f"Sampling found failures of '{name}' that the learning had not; they are unverified."
             for name, each in found.items()
@@ -123,6 +131,17 @@ class Verdict:
         return found.model_copy(update=changes)
 
 
+def _within_its_parts(system: Reliability, parts: Sequence[Reliability]) -> Reliability:
+    """Each sampled Pf has its own factor, yet the system's lies between their greatest and sum."""
+    pfs = [each.pf for each in parts]
+    if system.pf_interval is None or math.isnan(system.pf + sum(pfs)):
+        return system
+    pf = min(max(system.pf, *pfs), sum(pfs))
+    lows, highs = zip(*(each.pf_interval or (0, 0) for each in (system, *parts)), strict=True)
+    moved = {"pf": pf, "beta": beta_of(pf)} if pf != system.pf else {}
+    return system.model_copy(update={**moved, "pf_interval": (min(max(lows), pf), max(*highs, pf))})
+
+
 def make_verdict(
     trainer: Trainer,
     checks: Sequence[Batch],
@@ -150,7 +169,9 @@ def make_verdict(
     summary = f"The surrogate ({trainer.kind}) learnt from {trainer.runs} runs"
     summary += f", and {checked} more checked it." if checked else "."
     if failed_checks:
-        summary += f" Learning resumed after {failed_checks} failed check(s)."
+        summary += (
+            f" Learning resumed after {failed_checks} failed check{'s' * (failed_checks > 1)}."
+        )
     fits = {
         term: {
             "fit": (each := emulator.quantity(term)).approximation.description,
