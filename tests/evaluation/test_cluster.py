@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from geobeta.core.errors import InputError
 from geobeta.core.progress import Progress
+from geobeta.evaluation.cluster import _attempt
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.evaluation.python_model import PythonModel
 
@@ -92,3 +94,14 @@ def test_a_study_takes_its_files_along_and_survives_a_killed_worker(desk, cluste
 def test_an_address_that_makes_no_sense_is_bad_input():
     with pytest.raises(InputError, match="tcp://HOST:8786"):
         _ = Evaluator(scheduler="tcp://127.0.0.1:port").workers
+
+
+def test_an_executor_that_is_no_dask_client_is_bad_input():
+    with ThreadPoolExecutor() as executor, pytest.raises(InputError, match="not a scheduler"):
+        Evaluator(scheduler=executor)
+
+
+def test_a_worker_with_another_version_gives_no_answer():
+    attempt = _attempt("study", "0.0.0", None, np.zeros(1))
+    assert attempt.accident
+    assert "same version" in attempt.run.message

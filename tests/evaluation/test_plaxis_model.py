@@ -31,7 +31,7 @@ class Plaxis:
     """Input on port 10000 and Output on 10001. A project opens with its old results."""
 
     def __init__(self):
-        self.active, self.opened = True, []
+        self.active, self.opened, self.viewed = True, [], None
 
     def new_server(self, address, port, password, request_timeout):
         assert (address, password, request_timeout) == ("localhost", "secret", 3600)
@@ -39,7 +39,8 @@ class Plaxis:
             return self, self
         phases = [Thing(Name=phase.Name, number=n) for n, phase in enumerate(self.Phases)]
         types = Thing(Soil=Thing(Ux="Ux"))
-        return self, Thing(Phases=phases, ResultTypes=types, getresults=self.getresults)
+        calls = {"getresults": self.getresults, "close": self.close}
+        return self, Thing(Phases=phases, ResultTypes=types, **calls)
 
     def open(self, path):
         self.opened.append(Path(path))
@@ -73,6 +74,9 @@ class Plaxis:
 
     def view(self, phase):
         self.viewed = list(self.results)
+
+    def close(self):
+        self.viewed = None
 
     def getresults(self, phase, kind, location):
         return [0.0, -self.viewed[phase.number]]
@@ -108,6 +112,24 @@ def test_every_phase_is_calculated_and_checked_on_a_copy(desk, plaxis, model):
     assert "timed out" in runs.messages[3]
     assert model.project.read_text() == "100"
     assert not any(path.exists() for path in plaxis.opened[:-1])
+    assert plaxis.viewed is None
+
+
+@pytest.mark.parametrize(
+    ("last_result", "last_log", "outcome"),
+    [(2, "Soil body seems to collapse", 1), (2, "Not enough load steps", 2), (0, "", 2)],
+)
+def test_the_old_log_of_a_phase_that_was_not_reached_is_ignored(
+    desk, plaxis, model, last_result, last_log, outcome
+):
+    def calculate():
+        _, waiting, last = plaxis.Phases
+        old_log = "OK" if outcome == 1 else "Soil body seems to collapse"
+        waiting.CalculationResult, waiting.LogInfo = held(0), held(old_log)
+        last.CalculationResult, last.LogInfo = held(last_result), held(last_log)
+
+    plaxis.calculate = calculate
+    assert desk.run(model, [10]).outcomes.tolist() == [outcome]
 
 
 def test_runs_are_reused_until_the_project_changes(desk, plaxis, model):

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from contextlib import closing, suppress
+from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
@@ -31,7 +32,7 @@ class Cluster:
     """A scheduler given by its address or by a client, which stays the caller's to close."""
 
     def __init__(self, scheduler: object, progress: Progress) -> None:
-        if not isinstance(scheduler, str) and not hasattr(scheduler, "submit"):
+        if not isinstance(scheduler, str) and not hasattr(scheduler, "nthreads"):
             fix = "Give the address of a Dask scheduler, or a distributed.Client."
             raise InputError("scheduler", f"{str(scheduler)[:60]} is not a scheduler", fix)
         self._scheduler, self._progress = scheduler, progress
@@ -74,7 +75,7 @@ class Cluster:
                     continue
                 number = running.pop(future)
                 tries[number] += 1
-                if attempt := self._collect(future, tries[number] == _MOST_TRIES):
+                if attempt := self._collect(future, tries[number] >= _MOST_TRIES):
                     yield number, attempt
                 else:
                     waiting.appendleft(number)
@@ -107,7 +108,9 @@ class Cluster:
                 key = f"geobeta-job-{parcel.name}"
                 self._sent = (parcel.name, self._client.submit(_hold, parcel, key=key))
             key = f"geobeta-run-{uuid4().hex}"
-            return self._client.submit(_attempt, self._study, self._sent[1], row, key=key)
+            return self._client.submit(
+                _attempt, self._study, _version(), self._sent[1], row, key=key
+            )
         except Exception as error:
             raise _lost(error) from None
 
@@ -198,7 +201,18 @@ def _hold(parcel: Parcel) -> Parcel:
     return parcel
 
 
-def _attempt(study: str, parcel: Parcel, row: Array) -> Attempt | None:
+@cache
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("geobeta")
+
+
+def _attempt(study: str, wanted: str, parcel: Parcel, row: Array) -> Attempt | None:
+    """Another version's answer would be stored as if it were this one's."""
+    if _version() != wanted:
+        cause = f"A Dask worker has geobeta {_version()}, and the study runs {wanted}."
+        return accident(f"{cause} Install the same version on every machine.")
     pool = _bench.take(study)
     try:
         with closing(pool.run(parcel, row[None])) as attempts:

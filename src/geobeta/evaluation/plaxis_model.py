@@ -10,6 +10,7 @@ import os
 import shutil
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from importlib import import_module
@@ -28,7 +29,7 @@ from geobeta.evaluation.readers import Picked
 from geobeta.evaluation.user_model import Accident, OutputName, UserModel, tail
 
 PASSWORD_VARIABLE = "PLAXIS_PASSWORD"
-_CALCULATED = 1
+_NOT_REACHED, _CALCULATED = 0, 1
 _COLLAPSE = "soil body seems to collapse"
 _READ_BACK_TOLERANCE = 1e-6
 
@@ -123,8 +124,12 @@ class PlaxisModel(UserModel):
             return failure
         project.view(list(project.Phases)[-1])
         _, output = self._connect(self.output_port, "Output")
-        outputs = {name: _read(project, output, name, each) for name, each in self.outputs.items()}
-        return Run(Outcome.VALUES, outputs)
+        try:
+            found = {name: _read(project, output, name, at) for name, at in self.outputs.items()}
+        finally:
+            with suppress(Exception):  # left open, Output keeps every run's copy and its memory
+                output.close()
+        return Run(Outcome.VALUES, found)
 
     def _connect(self, port: int, program: str) -> tuple[Any, Any]:
         try:
@@ -170,10 +175,15 @@ class PlaxisModel(UserModel):
             return None
         if not failed:
             raise Accident(f"PLAXIS refused to calculate: {tail(complaint)}")
-        logs = [f"Phase '{p.Identification.value}' failed: {p.LogInfo.value}" for p in failed]
-        if _COLLAPSE in logs[0].lower():
-            return Run(Outcome.COLLAPSE, message=tail(logs[0]))
-        raise Accident(tail(f"{logs[0]}\n{complaint}"))
+        # Phases need not be listed in their order, and one that was not reached keeps an old log.
+        first = next((p for p in failed if p.CalculationResult.value != _NOT_REACHED), None)
+        if first is None:
+            label = failed[0].Identification.value
+            raise Accident(tail(f"Phase '{label}' was not calculated.\n{complaint}"))
+        log = f"Phase '{first.Identification.value}' failed: {first.LogInfo.value}"
+        if _COLLAPSE in log.lower():
+            return Run(Outcome.COLLAPSE, message=tail(log))
+        raise Accident(tail(f"{log}\n{complaint}"))
 
 
 def _parts(project: Path) -> list[Path]:
@@ -228,5 +238,5 @@ def _read(project: Any, output: Any, name: str, wanted: PlaxisResult) -> float:
             raise Accident(f"it has no phase '{chosen.Name.value}'")
         kind = reduce(getattr, wanted.result.split("."), output.ResultTypes)
         return wanted.reduce([float(v) for v in output.getresults(phase, kind, wanted.location)])
-    except (Accident, AttributeError) as error:
+    except (Accident, AttributeError, TypeError, ValueError) as error:
         raise Accident(f"'{name}' cannot be read from PLAXIS Output: {error}.") from None
