@@ -1,18 +1,22 @@
-"""The cost of limit analysis of the undrained example shaft, on one core."""
+"""The cost of limit analysis of the example shafts, on one core."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import clarabel
 import psutil
 
 import geobeta as gb
 from geobeta.core.scope import Scope
+from geobeta.mechanics.cone_programs.interior_point import InteriorPoint
 from validation.figures import ROOT, Figure, publish
 from validation.shafts import MEANS
 
 SAMPLES = ({"su0": 7, "ri": 0.35}, {"su0": 13, "k": 0.8}, {"k": 1.2, "ri": 0.8, "gamma": 17})
+
+WET_SAMPLES = ({"c": 25, "rk": 6}, {"phi": 30, "ri": 0.5})
 
 
 @contextmanager
@@ -38,7 +42,7 @@ def watching_the_solver(seconds: list[float], memory: list[int]) -> Iterator[Non
         clarabel.DefaultSolver = real
 
 
-def figures() -> Iterator[Figure]:
+def undrained() -> Iterator[Figure]:
     shaft = gb.load(ROOT / "examples" / "shaft-undrained.toml").model.replace(gap=0.015)
     means = MEANS["shaft-undrained"]
     reference, in_solver, memory = Scope(values=means), [], []
@@ -63,6 +67,34 @@ def figures() -> Iterator[Figure]:
         shaft.run(Scope(values=means | sample, reference=reference))
     each = (time.process_time() - start) / len(SAMPLES)
     yield Figure("Each further sample, both bounds", f"{each:.2f} s", "1.5 s", each <= 1.5)
+
+
+def under_seepage() -> Iterator[Figure]:
+    shaft, means = gb.load(ROOT / "examples" / "shaft-seepage.toml").model, MEANS["shaft-seepage"]
+    reference = Scope(values=means)
+    shaft.run(reference)
+
+    def timed() -> tuple[float, list[float]]:
+        start = time.process_time()
+        runs = [shaft.run(Scope(values=means | each, reference=reference)) for each in WET_SAMPLES]
+        seconds = (time.process_time() - start) / len(runs)
+        return seconds, [run.outputs["safety_factor"] for run in runs]
+
+    seconds, ours = timed()
+    with patch.object(InteriorPoint, "solve", return_value=None):
+        peer_seconds, theirs = timed()
+    apart = max(abs(own / other - 1) for own, other in zip(ours, theirs, strict=True))
+    yield Figure(
+        "Each further sample of the shaft under seepage, gap 2 %",
+        f"{seconds:.1f} s, {peer_seconds / seconds:.1f} times faster",
+        f"Clarabel alone {peer_seconds:.1f} s",
+        remark=f"the factors differ by {apart:.3%} at most",
+    )
+
+
+def figures() -> Iterator[Figure]:
+    yield from undrained()
+    yield from under_seepage()
 
 
 if __name__ == "__main__":

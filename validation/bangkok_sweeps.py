@@ -9,15 +9,20 @@ from geobeta.design.design_learner import DesignLearner
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.study.runner import plan
 from validation.bangkok import RUNS, STUDY
-from validation.figures import Figure, publish
+from validation.figures import Figure, publish, runs_of
 
 STARTS = (2525, 2000, 3000, 4000)
 SWEEPS = {
     "variables.ucs.cov": {0: "least", 0.8: "855 kPa more than at 0"},
     "variables.modulus_ratio.cov": {0.5: "the wall's most telling"},
     "variables.cohesion_ratio.cov": {0.5: "less than the modulus"},
+    "variables.phi_wall.cov": {0.2: "almost no effect"},
     "variables.phi_clay.cov": {0: "the soil's most telling"},
-    "analyses.cheapest.target_pf": {0.097: "falls little above 0.07", 0.001: "none below 0.045"},
+    "analyses.cheapest.target_pf": {
+        0.097: "falls little above 0.07",
+        0.02: "the strength soars below 0.07",
+        0.001: "no strength reaches a target below 0.045",
+    },
 }
 
 
@@ -57,7 +62,7 @@ def sweeps() -> Iterator[Figure]:
     for case in results.cases:
         ((key, value),) = case.set.items()
         result = case.analyses["cheapest"]
-        remark = f"{result.model_calls} runs"
+        remark = runs_of(result)
         yield Figure(f"`{key}` = {value}", _described(result), SWEEPS[key][value], None, remark)
 
 

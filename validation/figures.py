@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import geobeta as gb
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -23,6 +25,18 @@ class Figure:
         verdict = "compared" if self.met is None else "met" if self.met else "**missed**"
         cells = (self.case, self.ours, self.reference, verdict, self.remark)
         return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def probability(result: "gb.Result") -> str:
+    """The system's Pf, with its 95 % interval."""
+    text = "{:.1e} ({:.1e} to {:.1e})".format(result.system.pf, *result.system.pf_interval)
+    return text.replace("e-0", "e-")
+
+
+def runs_of(result: "gb.Result") -> str:
+    """The runs that an analysis learnt from, and those that verified it."""
+    learning = f"{result.model_calls - result.verification_calls:,} runs"
+    return learning + f" + {result.verification_calls} to verify" * bool(result.verification_calls)
 
 
 def publish(figures: Iterable[Figure], script: str) -> None:

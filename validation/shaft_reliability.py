@@ -1,29 +1,48 @@
-"""The PC-Kriging analyses of the undrained example shaft, beside those of Zhang (2023)."""
+"""The three example shafts, run whole, beside the findings of Zhang (2023)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import geobeta as gb
-from validation.figures import ROOT, Figure, publish
+from validation.figures import ROOT, Figure, probability, publish, runs_of
+
+
+class Published(NamedTuple):
+    pf: str
+    indices: str
+
+
+EXAMPLES = {
+    "shaft-undrained": Published(
+        "2.2e-3 from 99 runs", "k 0.34, ri 0.33, su0 0.30, gamma under 0.08"
+    ),
+    "shaft-seepage": Published("0.018 from 80 runs", "c first, at 0.6"),
+    "shaft-seepage-field": Published("8.7e-3 from 1,945 runs", "not given"),
+}
+
+
+def of_example(name: str, published: Published) -> Iterator[Figure]:
+    study = gb.load(ROOT / "examples" / f"{name}.toml")
+    analyses = study.run(out=ROOT / "build" / "validation" / name, workers=1).analyses
+    sampling, sobol = analyses["sampling"], analyses["sobol"]
+    remark = f"{runs_of(sampling)}; {sampling.status}; gap {study.model.gap:.0%}"
+    yield Figure(f"`{name}`: Pf", probability(sampling), published.pf, None, remark)
+    if form := analyses.get("form"):
+        (state,) = form.limit_states.values()
+        ours = f"β {state.beta:.2f}, Pf {state.pf:.1e}"
+        yield Figure(f"`{name}`: FORM", ours, "the sampled Pf", remark=form.status)
+    ranked = sorted(sobol.indices.total.items(), key=lambda item: -item[1])
+    yield Figure(
+        f"`{name}`: total Sobol indices",
+        ", ".join(f"{key} {index:.2f}" for key, index in ranked),
+        published.indices,
+        remark=f"further {runs_of(sobol)}; {sobol.status}",
+    )
 
 
 def figures() -> Iterator[Figure]:
-    analyses = gb.load(ROOT / "examples" / "shaft-undrained.toml").run(workers=1).analyses
-    sampling, total = analyses["sampling"], analyses["sobol"].indices.total
-    learning = sampling.model_calls - sampling.verification_calls
-    yield Figure(
-        "shaft-undrained: Pf",
-        f"{sampling.limit_states['heave'].pf:.1e} from {learning} runs",
-        "2.2e-3 from 99 runs",
-        remark=f"{sampling.status}; {sampling.verification_calls} to verify; gap 2%",
-    )
-    yield Figure(
-        "shaft-undrained: FORM's β", f"{analyses['form'].limit_states['heave'].beta:.2f}", ""
-    )
-    yield Figure(
-        "shaft-undrained: total Sobol indices",
-        ", ".join(f"{key} {total[key]:.2f}" for key in sorted(total, key=total.get)[::-1]),
-        "k 0.34, ri 0.33, su0 0.30, gamma under 0.08",
-    )
+    for name, published in EXAMPLES.items():
+        yield from of_example(name, published)
 
 
 if __name__ == "__main__":

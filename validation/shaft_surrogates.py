@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import geobeta as gb
-from validation.figures import ROOT, Figure, publish
+from validation.figures import ROOT, Figure, probability, publish, runs_of
 
 RUNS = ROOT / "build" / "shaft_surrogates"
 METHODS = {
@@ -84,10 +84,7 @@ CASES = (
 
 def describe(result: gb.Result) -> str:
     """Pf with its interval, and the calls that it took."""
-    learning = result.model_calls - result.verification_calls
-    verified = f" + {result.verification_calls} to verify" if result.verification_calls else ""
-    pf = "{:.1e} ({:.1e} to {:.1e})".format(result.system.pf, *result.system.pf_interval)
-    return f"{pf} from {learning:,}{verified}".replace("e-0", "e-")
+    return f"{probability(result)} from {runs_of(result)}"
 
 
 def on_surrogates(case: Case) -> Iterator[Figure]:
