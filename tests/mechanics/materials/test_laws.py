@@ -175,3 +175,15 @@ def test_a_strain_that_is_not_a_number_is_reported():
     soil = soil_of(HARDENING, 1)
     old = soil.start(np.array([[-50.0, -50, -50, 0]]))
     assert not soil.update(old, np.full((1, 4), np.nan), old.copy(), np.empty((1, 4, 4)))
+
+
+def test_a_zone_that_is_overruled_does_no_work_there():
+    points, place = np.arange(2), np.zeros(2)
+    under = HARDENING.zone(Scope(), points, place, place)
+    over = MATERIALS["elastic"].zone(Scope(), points[1:], place[1:], place[1:])
+    soil = Soil([under, over], 2)
+    old = soil.start(np.tile([-50.0, -50.0, -50.0, 0.0], (2, 1)))
+    new, tangent = old.copy(), np.zeros((2, 4, 4))
+    assert soil.update(old, np.tile([0.0, 0.0, 0.0, 0.05], (2, 1)), new, tangent)
+    assert list(new.yielding == Yielding.ELASTIC) == [False, True]
+    assert list((new.history == old.history).all(axis=1)) == [False, True]

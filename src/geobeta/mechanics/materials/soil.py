@@ -53,7 +53,10 @@ def water_stiffness(shear: Array, bulk: Array) -> Array:
 
 
 class Soil:
-    """The materials at `count` stress points. A point in no zone must never be active."""
+    """The materials at `count` stress points. A point in no zone must never be active.
+
+    Where zones overlap, the last one holds.
+    """
 
     def __init__(self, zones: Sequence[Zone], count: int) -> None:
         self.count, self._parts = count, list[_Part]()
@@ -71,8 +74,10 @@ class Soil:
         self.symmetric = all(part.law.symmetric(part.constants) for part in self._parts)
         self.hardens = any(part.law.start is not None for part in self._parts)
         self._drained = np.ones(count, bool)
-        for zone in zones:
-            self._drained[zone.points] = not zone.undrained
+        owner = np.full(count, -1)
+        for number, zone in enumerate(zones):
+            self._drained[zone.points], owner[zone.points] = not zone.undrained, number
+        self._owned = [owner == number for number in range(len(zones))]
 
     def start(
         self, stress: Array, past_vertical: Array | None = None, isotropic: bool = False
@@ -123,10 +128,10 @@ class Soil:
         carry nothing. Without `undrained`, the excess pore pressure stays as it is.
         """
         active = self._everywhere if active is None else active
-        for part in self._parts:
+        for part, owned in zip(self._parts, self._owned, strict=True):
             part.law.update(
                 part.zone.points,
-                active,
+                active & owned,
                 part.constants,
                 strain,
                 old.stress,
