@@ -41,6 +41,14 @@ def test_lines_that_cross_and_overlap_are_all_followed_by_edges(segments):
         assert length_along(mesh, segment) == pytest.approx(np.hypot(*np.subtract(*segment)))
 
 
+def test_a_steep_guide_gives_as_small_an_element_with_fewer_around_it():
+    gentle, steep = (
+        triangulate(Sketch(BOX, (Line(((30, 0),), 0.02, steepness=each),), 8)) for each in (1, 2)
+    )
+    assert steep.areas.min() < 0.02**2
+    assert len(steep.triangles) < len(gentle.triangles) / 2
+
+
 def test_a_hollow_outline_is_left_hollow():
     outline = ((0, 5), (10, 5), (10, 0), (30, 0), (30, 20), (0, 20))
     mesh = triangulate(Sketch(outline, (Line(((-1, 2), (31, 2))),), 2))

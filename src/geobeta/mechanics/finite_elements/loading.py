@@ -25,15 +25,20 @@ _STALLED_STEPS = 5
 
 
 class Loading:
-    """The stages of one body, whose structure has some `height`."""
+    """The stages of one body, whose structure has some `height`.
+
+    Steps are equal, unless `tapered`: then they shorten evenly, as 7 : 5 : 3 : 1. That suits a
+    body which softens all through a stage, and so makes most of its movement at the end.
+    """
 
     def __init__(self, body: Body, height: float) -> None:
         self.body, self.height = body, height
+        self.tapered = False
         self._left_over = np.zeros(body.assembly.size)
         self._greatest_change = 0.0
 
     def settle(self, load: Array, steps: int, share: float = 1.0, initial: bool = False) -> None:
-        """Take up a share of whatever part of a load is out of balance, in equal steps.
+        """Take up a share of whatever part of a load is out of balance, in some steps.
 
         An `initial` load that is all but balanced is left to the next stage.
         """
@@ -46,8 +51,11 @@ class Loading:
         scale = max(length(change), self._greatest_change / 10, 1e-3 * whole)
         self._greatest_change = 0.0 if initial else max(scale, self._greatest_change)
         start, origin, guess = body.resistance(), body.condition.displacement, None
-        for step in range(1, steps + 1):
-            target, last = start + change * step / steps, step == steps
+        parts = np.arange(2 * steps - 1, 0, -2) if self.tapered and not initial else np.ones(steps)
+        for step, reached in enumerate(np.cumsum(parts)):
+            target, last = start + change * reached / parts.sum(), step == steps - 1
+            if guess is not None:
+                guess = guess * (parts[step] / parts[step - 1])
             tolerance = scale * (TOLERANCE if last else _ON_THE_WAY)
             search = Search(body, target)
             trial = search.run(guess, tolerance, _MOST_ITERATIONS)

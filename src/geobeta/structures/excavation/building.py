@@ -40,6 +40,8 @@ class Building:
         self.plate = slice(0 if solid else 3 * (len(self.depths) - 1))
         if not solid:
             self._erect_plate()
+        if not self.props:
+            self.works.expect_softening()
 
     def _erect_plate(self) -> None:
         wall, lengths = self.model.wall, np.diff(self.depths)

@@ -101,8 +101,25 @@ class Pit:
             *(Line(((front, prop.depth), (back, prop.depth))) for prop in self.props),
             *(Line.through(prop.grout(front), 1.5 * size) for prop in self.props if prop.end),
             *self.strata.lines(size),
+            *(self._for_tilting(size, floor) if back > front or not self.props else ()),
         ]
         return Sketch(self.strata.outline, tuple(lines), 16 * size, _GROWTH).refined(self.fineness)
+
+    def _for_tilting(self, size: float, floor: float) -> tuple[Line, ...]:
+        """Guides for a wall that leans on its toe: one that is solid, or has no props.
+
+        Strain is singular at the toe's corners, where a coarse mesh holds the wall back. The soil
+        flows in a wedge on either side, and under a solid wall as it does under a footing.
+        """
+        front, back, toe, thickness = self.front, self.back, self.toe, self.back - self.front
+        under = (front - thickness / 4, toe + thickness / 4), (back, toe + thickness / 4)
+        footing = Line(under, max(thickness / 18, size / 10), guide=True, steepness=1.5)
+        return (
+            *(Line(((face, toe),), size / 40, guide=True, steepness=2) for face in (front, back)),
+            *([footing] if thickness else []),
+            Line(((front, toe), (front - toe + floor, floor)), 1.5 * size, guide=True),
+            Line(((back, floor), (back + toe / 2, floor)), 1.5 * size, guide=True),
+        )
 
     def lay_out(self, triangulation: Triangulation) -> PitLayout:
         """Open the mesh along the wall, and join its faces to the wall by contacts."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from geobeta.structures.staged.geometry import Geometry, Strata
     from geobeta.structures.staged.works import Works
 
-SOLVER_VERSION = 1
+SOLVER_VERSION = 2
 ENVELOPE = "envelope"
 
 
@@ -37,7 +37,7 @@ class StagedModel(Model):
     fineness: Annotated[float, Field(ge=0.25, le=20)] = 1.0
     """Divides the size of all elements: 2 gives about four times as many."""
     steps: Annotated[int, Field(ge=1, le=1000)] | None = None
-    """Equal load steps in a stage; by default 2, or 3 with Hardening Soil."""
+    """Load steps in a stage; by default 2, or with Hardening Soil 3 (4 in an unpropped pit)."""
 
     PROFILES: ClassVar[dict[str, ProfileAxes]] = {}
     SECONDS_A_STAGE: ClassVar[float] = 0.03

@@ -20,6 +20,7 @@ from geobeta.structures.staged.loads import Strip
 
 HARDENING_STEPS = 3
 PLASTIC_STEPS = 2
+TAPERED_STEPS = 4
 _LARGE_MOVEMENT = (
     "the ground moved by over a fifth of the structure's height, far beyond the theory of small "
     "strains: make sure that a limit state on movement fails there"
@@ -84,6 +85,11 @@ class Works:
         self.floods, self.first_factor = True, 1.0
         self.failure: Failure | None = None
         self.steps = HARDENING_STEPS if soil.hardens else PLASTIC_STEPS
+
+    def expect_softening(self) -> None:
+        """Shorten the steps towards the end of each stage, if the soil's stiffness decays."""
+        if self.body.soil.hardens:
+            self.steps, self.loading.tapered = TAPERED_STEPS, True
 
     def _take_material(self, solid: Solid) -> None:
         """Give elements another material. Its zone comes last, and so overrules the soil's."""
