@@ -89,7 +89,7 @@ def test_unanswered_runs_count_as_failures_and_widen_the_interval(method):
 def test_no_failure_gives_a_bound_and_a_warning():
     result = gb.MonteCarlo(samples=10_000).run(line("x <= 5"))
     assert result.system.pf_interval == pytest.approx((0, 3.0e-4), rel=2e-3)
-    assert "Pf < 3.0e-04" in result.warnings[0]
+    assert "Pf < 3.00e-4" in result.warnings[0]
 
 
 @pytest.mark.parametrize("method", [gb.Subset, gb.Auto])

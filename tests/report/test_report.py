@@ -8,8 +8,10 @@ from html.parser import HTMLParser
 import pytest
 
 import geobeta as gb
-from geobeta.report.tables import reliability_table
-from geobeta.report.words import against_target, performance_level, verdict
+from geobeta.core.exhibits import Bars, Table
+from geobeta.report.page import Section, render_page
+from geobeta.report.sweeps import sweep_exhibits
+from geobeta.report.tables import result_tables
 
 HOSTILE = "=<script>alert(1)</script> $x^$ & ../up"
 
@@ -18,9 +20,9 @@ HOSTILE = "=<script>alert(1)</script> $x^$ & ../up"
 def folder(tmp_path_factory):
     study = gb.Study(
         title=HOSTILE,
-        variables={"su": gb.Lognormal(mean=40, cov=0.2)},
+        variables={"su": gb.Lognormal(mean=40, cov=0.2), "gamma": gb.Normal(mean=18, std=1)},
         model=gb.BasalHeave(
-            depth=10, width=20, embedment=5, undrained_strength="su", unit_weight=18
+            depth=10, width=20, embedment=5, undrained_strength="su", unit_weight="gamma"
         ),
         limit_states={HOSTILE: "safety_factor >= 1"},
         analyses={"mean": gb.Deterministic(), HOSTILE: gb.Form(target_beta=3)},
@@ -91,35 +93,42 @@ def test_a_browser_prints_the_report(folder, tmp_path):
     assert 2 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 10
 
 
-@pytest.mark.parametrize(
-    ("keys", "state"),
-    [
-        ({"pf_interval": (1e-4, 1e-3)}, "met"),
-        ({"pf_interval": (1e-3, 2e-3)}, "within the interval"),
-        ({"pf_interval": (2e-3, 3e-3)}, "missed"),
-        (
-            {"check": gb.Reliability(pf=5e-3, beta=2.58, pf_interval=(4e-3, 6e-3))},
-            "missed by sampling",
-        ),
-    ],
-)
-def test_a_target_is_called_met_only_when_the_evidence_says_so(keys, state):
-    assert against_target(gb.Reliability(pf=1e-3, beta=3.09, target_beta=3, **keys)) == state
+def shown(*exhibits):
+    page = render_page("", [Section("", exhibits)])
+    return Page(page[page.index("<body>") :]).text
 
 
-def test_the_performance_level_follows_the_worse_of_estimate_and_check():
-    found = gb.Reliability(pf=1e-3, beta=3.09, check=gb.Reliability(pf=0.02, beta=2.05))
-    assert performance_level(found) == "poor"
+def test_what_says_nothing_is_left_off_the_page():
+    text = shown(
+        Table("No rows", ["a"], []),
+        Bars("One bar", "share", ["su"], {"heave": [1.0]}),
+        Table("Kept", ["filled", "blank"], [[0.0, None], [0.0, ""]]),
+    )
+    assert text.split() == ["Kept", "filled", "0", "0"]
 
 
-def test_an_unconverged_result_earns_no_level_and_meets_no_target():
-    found = gb.Reliability(pf=1e-5, beta=4.26, target_beta=3)
-    unsure = gb.Result(status="not-converged", limit_states={"g": found}, system=found)
-    said = verdict(unsure, {})
-    assert (said.tone, "level" in said.text, "met" in said.text) == ("bad", False, False)
-    assert not {"target", "level"} & set(reliability_table(unsure).columns)
+def test_too_wide_a_table_keeps_its_last_column():
+    text = shown(Table("Runs", [*"abcdefghijklmnopqrst", "message"], [[1.0] * 20 + ["crashed"]]))
+    assert "crashed" in text
+    assert "Columns not shown: 7." in text
 
 
-def test_the_verdict_says_how_much_of_pf_is_unanswered_runs():
-    study = gb.Study(variables={"c": gb.Normal(mean=0, std=1)}, limit_states={"g": "sqrt(c) >= 0"})
-    assert "Unanswered runs make up 100 %" in verdict(gb.MonteCarlo().run(study), {}).text
+def test_an_output_of_the_last_stage_stands_once_with_its_unit():
+    outputs = {"moment": 5.0, "envelope.moment": 7.0, "one.moment": 7.0, "two.moment": 5.0}
+    result = gb.Result(outputs=outputs | {"area": 2.0})
+    by_stage, others = result_tables(result, dict.fromkeys(outputs, "kNm/m"))
+    assert by_stage.columns == ["output", "unit", "one", "two", "envelope"]
+    assert (by_stage.rows, others.rows) == ([["moment", "kNm/m", 7, 5, 7]], [["area", 2, ""]])
+
+
+def test_a_sweep_gives_a_bound_where_nothing_failed_and_says_where_the_target_is_missed():
+    study = gb.Study(
+        variables={"r": gb.Normal(mean=1, std=1)},
+        limit_states={"g": "r >= 0"},
+        analyses={"risk": gb.MonteCarlo(samples=1000, target_beta=2)},
+        sweep={"variables.r.mean": [1, 9]},
+    )
+    table = sweep_exhibits(study.run().cases, {})[-1]
+    weak, strong = (dict(zip(table.columns, row, strict=True)) for row in table.rows)
+    assert (weak["targets"], strong["targets"]) == ("g: missed", "met")
+    assert strong["Pf"] == "< 2.99e-3"  # 1 - 0.05^(1/1000)

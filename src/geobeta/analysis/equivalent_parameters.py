@@ -28,6 +28,7 @@ from geobeta.analysis.result import Reliability, Result, Statistics
 from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError, suggest
+from geobeta.core.wording import number
 from geobeta.probability.fields.field_set import FieldSet
 
 _Factor = Annotated[float, Field(ge=0, le=1)]
@@ -193,7 +194,7 @@ def _result(equivalent: Equivalent, uniform_runs: int) -> Result:
     summary = (
         f"{runs.samples:,} field runs were traced back through a response surface of "
         f"{uniform_runs} uniform runs. The equivalent {model.field} is {_family(equivalent)}, "
-        f"with mean {mean:.4g} and standard deviation {std:.3g}."
+        f"with mean {number(float(mean))} and standard deviation {number(float(std))}."
     )
     found = runs.counted | {
         name: estimate.model_copy(update={"check": runs.counted[name]})

@@ -9,6 +9,7 @@ from scipy import special
 from geobeta.analysis.result import Reliability
 from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.core.arrays import Array
+from geobeta.core.wording import probability
 
 _Z95 = 1.959964
 _NEGLIGIBLE_PF = 1e-12
@@ -69,7 +70,7 @@ def unseen_warnings(estimates: Mapping[str, Reliability]) -> list[str]:
     """A warning for each limit state that never failed."""
     return [
         f"No failure of '{name}' was seen, which does not make it impossible: "
-        f"Pf < {found.pf_interval[1]:.1e} with 95 % confidence."
+        f"Pf < {probability(found.pf_interval[1])} with 95 % confidence."
         for name, found in estimates.items()
         if found.pf == 0 and found.pf_interval and name != SYSTEM
     ]

@@ -25,6 +25,7 @@ from geobeta.analysis.scatter import MOST_KEPT, Scatter, limit_curve
 from geobeta.analysis.targets import SYSTEM
 from geobeta.core.arrays import Array
 from geobeta.core.exhibits import Exhibit
+from geobeta.core.wording import counted
 
 _PLAIN_SHARE = 0.1
 _WIDE_SHARE = 0.2
@@ -183,7 +184,8 @@ class ImportanceSampling(SamplingAnalysis):
             shortfalls = imprecision_warning(sample.estimates()[SYSTEM], self.precision, advice)
         estimates = sample.estimates()
         count = sum(found.converged for points in regions.values() for found in points)
-        summary = f"Importance sampling with {sample.samples:,} samples at {count} design point(s)."
+        centres = counted(count, "design point")
+        summary = f"Importance sampling with {sample.samples:,} samples at {centres}."
         exhibits = [
             *scatter.exhibits(curves=False),
             *sample.curves(),

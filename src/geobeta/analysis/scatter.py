@@ -12,10 +12,12 @@ from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Chart, Exhibit, Mark, Series
 from geobeta.core.runs import Profile
+from geobeta.core.wording import with_unit
 
 MOST_KEPT = 2**16
 _MOST_NUMBERS_KEPT = 2**24
 _MOST_PROFILES = 2_000
+_UNCORRECTED = "From the surrogate, before its correction. It is checked only near the limit."
 _PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
@@ -36,7 +38,11 @@ def describe(values: Array) -> Statistics:
 
 def histogram(label: str, values: Array) -> Series:
     """The density of finite values, without the farthest thousandth on either side."""
-    low, high = np.quantile(values[:10_000], [0.001, 0.999])
+    first = values[:10_000]
+    low, high = (
+        np.quantile(first, 0.001, method="lower"),
+        np.quantile(first, 0.999, method="higher"),
+    )
     if not high - low > 1e-9 * abs(high):
         low, high = low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100
     counts, edges = np.histogram(values, int(np.clip(len(values) ** 0.5, 8, 60)), (low, high))
@@ -100,9 +106,16 @@ class Scatter:
             label, limit, sign = _limit_of(self.problem, name)
             series = histogram(label, limit + sign * margins[np.isfinite(margins)])
             marks = [Mark("limit", "x", limit)]
-            found.append(Chart(f"Distribution: {name}", label, "density", [series], marks))
+            caption = self._note(name, label, float(np.mean(~np.isfinite(margins))))
+            title = f"Distribution: {name}"
+            found.append(Chart(title, label, "density", [series], marks, caption=caption))
             found.extend(self.curves([name] if curves else []))
         return [*found, *self._bands()]
+
+    def _note(self, name: str, label: str, missing: float) -> str:
+        rule = f"Must hold: {self.problem.limit_states[name]}. " * label.startswith("margin of ")
+        gap = f"Not shown: the {100 * missing:.2g} % that collapsed or gave no answer."
+        return (rule + gap * (missing > 0)).strip()
 
     def curves(self, names: Iterable[str]) -> list[Chart]:
         """Pf against the limit, for these limit states."""
@@ -128,12 +141,13 @@ class Scatter:
             x_label, y_label = labels[::-1] if axes[whole].against_depth else labels
             if series:
                 yield Chart(
-                    f"Scatter of {whole}",
+                    f"Scatter of {whole.replace('_', ' ')}",
                     x_label,
                     y_label,
                     series,
                     against_depth=axes[whole].against_depth,
                     caption="Median, and the band from 5 % to 95 %, of the runs that stood.",
+                    sinking=whole == "settlement",
                 )
 
 
@@ -148,15 +162,16 @@ def _band(label: str, profiles: list[Profile], against_depth: bool) -> Series:
 def _limit_of(problem: Problem, name: str) -> tuple[str, float, float]:
     """The quantity that is held against a fixed limit, as label, limit and sign of its margin."""
     parts = re.split(r"([<>]=?)", problem.limit_states[name])
+    units, unit = problem.model.units() if problem.model else {}, ""
     if len(parts) == 3:
         left, operator, right = parts
         sign = 1.0 if ">" in operator else -1.0
         for quantity, limit, side in ((left, right, sign), (right, left, -sign)):
             with suppress(InputError, KeyError):
                 value = problem.space.known(problem.design).number(limit)
-                unit = problem.model.units().get(quantity.strip()) if problem.model else None
-                return quantity.strip()[:50] + (f" ({unit})" if unit else ""), value, side
-    return f"margin of {name}", 0.0, 1.0
+                return with_unit(quantity.strip()[:50], units.get(quantity.strip())), value, side
+        unit = units.get(left.strip()) or units.get(right.strip(), "")
+    return with_unit(f"margin of {name}", unit), 0.0, 1.0
 
 
 def limit_curve(
@@ -169,13 +184,17 @@ def limit_curve(
     else:
         order = np.argsort(margins)
         margins, below = margins[order], np.minimum(np.cumsum(weights[order]), 1)
-    supported = 0.0 if weights is None else weights[order][margins < 0].sum() / 100
-    shown = np.flatnonzero(np.isfinite(margins) & (below > supported))[4:]
+    at_limit = below[margins < 0].max(initial=0.0)
+    least = at_limit / 10 if problem.stand_in else 0.0 if weights is None else at_limit / 100
+    most = 0.5 if at_limit < 0.25 else 1.0
+    shown = np.flatnonzero(np.isfinite(margins) & (below > least) & (below <= most))[4:]
     if len(shown) < 2:
         return []
-    levels = np.geomspace(below[shown[0]], below[shown[-1]], 120)
+    ends = below[shown[0]], below[shown[-1]]
+    levels = np.concatenate([np.geomspace(*ends, 100), np.linspace(*ends, 30)])
     rows = np.unique(np.clip(np.searchsorted(below, levels), shown[0], shown[-1]))
     label, limit, sign = _limit_of(problem, name)
-    series = Series(name, limit + sign * margins[rows], below[rows])
-    marks = [Mark("limit", "x", limit)]
-    return [Chart(f"Pf against the limit: {name}", label, "Pf", [series], marks, log_y=True)]
+    series = [Series(name, limit + sign * margins[rows], below[rows])]
+    title, marks = f"Pf against the limit: {name}", [Mark("limit", "x", limit)]
+    caption = _UNCORRECTED if problem.stand_in else ""
+    return [Chart(title, f"limit on {label}", "Pf", series, marks, log_y=True, caption=caption)]

@@ -24,6 +24,7 @@ from geobeta.analysis.targets import SYSTEM
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Exhibit
+from geobeta.core.wording import counted
 from geobeta.probability.sampling import standard_normal
 
 _LEAST_SAMPLES = 50
@@ -171,6 +172,6 @@ class Subset(SamplingAnalysis):
             if (system := runs.estimates()[SYSTEM]).pf:
                 shortfalls = imprecision_warning(system, self.precision, "Raise max_samples.")
         levels = max(way.levels for way in runs.descents)
-        summary = f"Subset simulation with {runs.samples:,} samples at each of {levels} level(s)."
+        summary = f"Subset simulation: {counted(levels, 'level')} of {runs.samples:,} samples."
         exhibits = [*scatter.exhibits(curves=False), *runs.curves()]
         return sampled_result(runs.estimates(), summary, shortfalls, scatter, exhibits)

@@ -7,6 +7,7 @@ from pathlib import Path
 from geobeta.analysis.base import Analysis
 from geobeta.analysis.problem import Problem
 from geobeta.cli.arguments import open_study, output_folder
+from geobeta.core.wording import counted
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.report.page import write_page
 from geobeta.study.inputs import input_exhibits
@@ -20,7 +21,8 @@ def check_file(path: Path, out: Path | None, assignments: Sequence[str]) -> None
     study, folder = open_study(path, assignments), output_folder(path, out)
     cases = plan(study)
     problem = cases[0].problem("", Evaluator())
-    print(f"{study.title}: the study is valid, with {problem.dimension} random dimension(s).")
+    dimensions = counted(problem.dimension, "random dimension")
+    print(f"{study.title}: the study is valid, with {dimensions}.")
     for name, analysis in cases[0].analyses.items():
         print(f"  {name} ({analysis.method}): {_cost(analysis, problem)}")
     if len(cases) > 1:

@@ -3,13 +3,20 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from textwrap import fill
+from textwrap import fill, indent
 
+from geobeta.analysis.result import Result
 from geobeta.cli.arguments import open_study, output_folder
 from geobeta.core.exhibits import Table
-from geobeta.report.study_report import grouped_warnings, sweep_verdict, sweep_warnings
+from geobeta.core.wording import counted
+from geobeta.report.study_report import (
+    grouped_warnings,
+    heading_of,
+    sweep_verdict,
+    sweep_warnings,
+    verdict_of,
+)
 from geobeta.report.tables import reliability_table
-from geobeta.report.words import verdict
 from geobeta.study.results import Results
 
 _INTERRUPTED = 130
@@ -47,22 +54,23 @@ def run_file(
 def _print_summary(results: Results) -> None:
     print(results.title)
     for name, result in results.analyses.items():
-        print(f"\n{name} ({result.method}): {result.status}, {result.model_calls:,} model call(s)")
-        print(
-            fill(
-                verdict(result, results.units).text,
-                100,
-                initial_indent="  ",
-                subsequent_indent="  ",
-            )
-        )
-        if result.limit_states:
+        print(f"\n{heading_of(name, result)}: {result.status}, {_effort(result)}")
+        print(indent(fill(verdict_of(results, name).text, 98, break_on_hyphens=False), "  "))
+        if len(result.limit_states) > 1:
             _print_table(reliability_table(result))
     if results.cases:
         print(f"\nSweep: {sweep_verdict(results).text}")
     print(flush=True)
     for warning in (*grouped_warnings(results.analyses), *sweep_warnings(results)):
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _effort(result: Result) -> str:
+    if not result.model_calls:
+        return "no further model runs"
+    runs = counted(result.model_calls, "model run")
+    checks = result.verification_calls
+    return f"{runs}, {checks:,} of them to check the answer" if checks else runs
 
 
 def _print_table(table: Table) -> None:

@@ -53,7 +53,10 @@ class Mark:
 
 @dataclass(frozen=True)
 class Chart:
-    """Series on two axes. With `against_depth`, y is a depth and grows downwards."""
+    """Series on two axes. With `against_depth`, y is a depth and grows downwards.
+
+    With `sinking`, y is a settlement, and hangs down from zero.
+    """
 
     title: str
     x_label: str
@@ -64,6 +67,7 @@ class Chart:
     log_y: bool = False
     against_depth: bool = False
     caption: str = ""
+    sinking: bool = False
 
 
 @dataclass(frozen=True)
@@ -93,18 +97,25 @@ class Shape:
 
 @dataclass(frozen=True)
 class Triangles:
-    """A mesh in (x, depth), coloured by `values` at its nodes or in its triangles, if any."""
+    """A mesh in (x, depth), coloured by `values` at its nodes or in its triangles, if any.
+
+    The colours span `value_range`, or else the values.
+    """
 
     nodes: Array
     corners: Indices
     values: Array | None = None
     value_label: str = ""
     edges: bool = True
+    value_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """A section to scale. `arrows` has rows (x, depth, dx, ddepth); `window` is two corners."""
+    """A section to scale. `arrows` has rows (x, depth, dx, ddepth); `window` is two corners.
+
+    Two `small` ones stand side by side.
+    """
 
     title: str
     shapes: Sequence[Shape] = ()
@@ -112,6 +123,7 @@ class Drawing:
     arrows: Array | None = None
     window: tuple[Point, Point] | None = None
     caption: str = ""
+    small: bool = False
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from geobeta.analysis.result import FrontPoint
 from geobeta.core.exhibits import Chart, Exhibit, Mark, Series, Table
 from geobeta.design.moments import Moments
+from geobeta.design.optimum_exhibits import cost_label
 from geobeta.design.rating import Rater, Rating
 
 Row = list[str | float | None]
@@ -87,7 +88,7 @@ def _front_chart(
         "The knee is nearest to the ideal point, of least cost and greatest β, with each axis "
         f"scaled to the front. A β above {rater.aims.reach:g} counts as no further gain."
     )
-    x_label = f"cost ({rater.costing.cost})"
+    x_label = cost_label(rater.costing)
     return Chart("Cost against reliability", x_label, "system β", series, caption=caption)
 
 
@@ -123,7 +124,7 @@ def _methods_chart(rater: Rater, front: Sequence[FrontPoint]) -> Chart:
 def _front_table(
     rater: Rater, front: Sequence[FrontPoint], knee: FrontPoint, further: Mapping[str, str]
 ) -> Table:
-    figures = {**further, "sampled_beta": "sampled β", "multinormal_beta": "multinormal β"}
+    figures = {**further, "sampled_beta": "system β", "multinormal_beta": "multinormal β"}
     modes = [f"β {name}" for name in rater.names[:-1]]
     columns = [*rater.pool.names, "cost", "knee", "governing", *figures.values(), *modes]
     rows: list[Row] = [
@@ -138,4 +139,6 @@ def _front_table(
         for point in front
     ]
     caption = "A mode far above the governing one is sampled roughly; at ∞ it was not seen to fail."
+    if rater.problem.stand_in:
+        caption += " These are the surrogate's figures: the verdict has the knee's, as corrected."
     return Table("Designs on the front", columns, rows, caption, "front")

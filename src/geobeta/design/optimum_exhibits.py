@@ -8,12 +8,15 @@ import numpy as np
 from geobeta.analysis.result import Reliability
 from geobeta.core.arrays import Array
 from geobeta.core.exhibits import Chart, Exhibit, Mark, Series, Table
+from geobeta.core.wording import with_unit
+from geobeta.design.costing import Costing
 from geobeta.design.double_loop import DoubleLoop
 from geobeta.design.task import FARTHEST, Trial
 
 Row = list[str | float | None]
 _MOST_POINTS = 300
 _BETA_WINDOW = 5.0
+_ROWS_SHOWN = 10
 
 
 def optimum_exhibits(
@@ -26,6 +29,13 @@ def optimum_exhibits(
     return [*tables, *_path_charts(loop, trial), _path_table(loop)]
 
 
+def cost_label(costing: Costing) -> str:
+    """The cost for an axis or a table: its formula, with the unit of an output."""
+    model = costing.problem.model
+    unit = model.units().get(costing.cost) if model else None
+    return "cost" if costing.cost == "cost" else with_unit(f"cost: {costing.cost}", unit)
+
+
 def _design_table(loop: DoubleLoop, trial: Trial, details: Mapping[str, Any]) -> Table:
     pool, ranges = loop.pool, details.get("design_interval", {})
     start = pool.vector(loop.problem.design)
@@ -35,7 +45,7 @@ def _design_table(loop: DoubleLoop, trial: Trial, details: Mapping[str, Any]) ->
         [name, *row, *ranges.get(name, ())] for name, row in zip(pool.names, values, strict=True)
     ]
     first = loop.path[0].cost if (loop.path[0].design == start).all() else None
-    cost = f"cost ({loop.costing.cost})"
+    cost = cost_label(loop.costing)
     rows.append([cost, trial.cost, first, None, None, *details.get("cost_interval", ())])
     caption = ""
     if ranges:
@@ -55,7 +65,7 @@ def _requirements(
         state = "missed" if slack < 0 else "met, and governs" if binds else "met"
         found = estimates.get(name) if name in loop.targets else None
         check = found and (found.check or (found if found.pf_interval else None))
-        betas = [found.beta if found else None, check.beta if check else None]
+        betas = [found.beta if found else None, check.beta if check and check.pf else None]
         rows.append([name, loop.targets.get(name), *betas, state])
     columns = ["requirement", "target β", "β", "β by the sampling check", "in the search"]
     return Table("Requirements", columns, rows, name="requirements")
@@ -74,7 +84,8 @@ def _path_charts(loop: DoubleLoop, best: Trial) -> list[Chart]:
     series = [Series(k, numbers[rows], costs[rows], "points") for k, rows in groups.items()]
     series = [each for each in series if len(each.x)]
     mark = Mark("found", "y", best.cost)
-    cost = Chart("The optimiser's path: cost", "design tried", "cost", series, [mark], log_x=long)
+    label = cost_label(loop.costing)
+    cost = Chart("The optimiser's path: cost", "design tried", label, series, [mark], log_x=long)
     return [cost, *_beta_and_design_charts(loop, numbers.tolist(), trials, long)]
 
 
@@ -86,6 +97,9 @@ def _beta_and_design_charts(
     betas[(betas < least) | (betas > most)] = np.nan
     places = np.array([loop.pool.to_unit(trial.design) for trial in trials]).T
     free = np.array(loop.pool.names)[loop.pool.free].tolist()
+    label = "share of its allowed range"
+    if len(free) == 1:
+        places, label = np.array([trial.design[loop.pool.free] for trial in trials]).T, free[0]
     return [
         Chart(
             "The optimiser's path: reliability",
@@ -103,7 +117,7 @@ def _beta_and_design_charts(
         Chart(
             "The optimiser's path: design",
             "design tried",
-            "share of the way from the least to the most allowed",
+            label,
             [Series(name, numbers, row) for name, row in zip(free, places, strict=True)],
             log_x=long,
         ),
@@ -116,7 +130,11 @@ def _path_table(loop: DoubleLoop) -> Table:
         [*trial.design.tolist(), trial.cost, *_unclipped(trial.betas), _outcome(trial)]
         for trial in loop.path
     ]
-    return Table("Designs tried", columns, rows, "∞ stands for a β too far off to matter.", "path")
+    far = any(abs(beta) >= FARTHEST for trial in loop.path for beta in trial.betas)
+    caption = "∞ stands for a β too far off to matter. " * far
+    if loop.problem.stand_in:
+        caption += "Each β is the surrogate's, which is checked only at the design found."
+    return Table("Designs tried", columns, rows, caption.strip(), "path", _ROWS_SHOWN)
 
 
 def _unclipped(betas: Array) -> list[float]:

@@ -18,6 +18,7 @@ from geobeta.core.model import Model
 from geobeta.core.progress import Progress
 from geobeta.core.runs import Run, Runs
 from geobeta.core.scope import Scope
+from geobeta.core.wording import counted
 from geobeta.evaluation.cluster import Cluster
 from geobeta.evaluation.export import columns_of
 from geobeta.evaluation.history import History
@@ -123,10 +124,10 @@ class Evaluator:
         ]
         counts = Counter(columns["outcome"])
         caption = (
-            f"{len(rows):,} different run(s), of {np.mean(columns['seconds']):.2g} s on average: "
+            f"{counted(len(rows), 'different run')}, of {np.mean(columns['seconds']):.2g} s each: "
             f"{counts['collapse']:,} collapsed and {counts['no answer']:,} gave no answer."
         )
-        return [Table("Model runs", list(columns), rows, caption, name="runs", rows_shown=5)]
+        return [Table("Model runs", list(columns), rows, caption, name="runs", rows_shown=0)]
 
     def _snapshot(self, model: Model) -> Model:
         """The model as it was when the study first met it. The original is kept for its id."""

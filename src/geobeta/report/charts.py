@@ -1,17 +1,18 @@
 """Drawing charts and bars."""
 
+from dataclasses import replace
 from itertools import cycle
 from textwrap import fill
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from geobeta.core.exhibits import Bars, Chart, Series
+from geobeta.core.wording import number
 from geobeta.report.canvas import ALERT, COLOURS, as_svg, canvas
-from geobeta.report.words import number
 
 _WIDTH = 4.8
 _MANY_POINTS = 1500
@@ -19,15 +20,19 @@ _MANY_POINTS = 1500
 
 def chart_svg(chart: Chart) -> str:
     """A chart as an `<svg>` element."""
-    labels = len(chart.series) + len(chart.marks)
-    height = (4.0 if chart.against_depth else 2.9) + 0.09 * labels
+    named = len(chart.series) > 1 or any(series.lower is not None for series in chart.series)
+    labels = named * len(chart.series) + len(chart.marks)
+    height = (3.8 if chart.against_depth else 2.8) + 0.07 * labels
     with canvas(_WIDTH, height) as figure:
         axes = figure.subplots()
         for series, colour in zip(chart.series, cycle(COLOURS)):
-            _plot(axes, series, colour, chart.against_depth)
+            _plot(axes, series if named else replace(series, label=""), colour, chart.against_depth)
         for mark, dashes in zip(chart.marks, cycle(("--", ":", "-."))):
             line = axes.axvline if mark.axis == "x" else axes.axhline
-            line(mark.value, color=ALERT, linestyle=dashes, linewidth=1.2, label=mark.label)
+            label = f"{mark.label}: {number(float(mark.value))}"
+            line(mark.value, color=ALERT, linestyle=dashes, linewidth=1.2, label=label)
+        if chart.sinking:
+            axes.axhline(0, color="#667085", linewidth=0.8)
         axes.set(xlabel=fill(chart.x_label, 60), ylabel=fill(chart.y_label, 36))
         if chart.log_x:
             axes.set_xscale("log")
@@ -36,29 +41,31 @@ def chart_svg(chart: Chart) -> str:
         whole = all(np.all(np.asarray(series.x, float) % 1 == 0) for series in chart.series)
         _ticks(axes.xaxis, chart.log_x, whole)
         _ticks(axes.yaxis, chart.log_y, False)
-        if chart.against_depth:
+        if chart.against_depth or chart.sinking:
             axes.invert_yaxis()
         axes.grid(True)
-        if labels > 1 or any(series.lower is not None for series in chart.series):
-            _legend(figure, axes)
+        _legend(figure, axes)
         return as_svg(figure, chart.title)
 
 
 def _ticks(axis: Axis, logarithmic: bool, whole: bool) -> None:
     low, high = sorted(axis.get_view_interval())
     if not logarithmic or high < 4 * low:
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+        bins = 4 if isinstance(axis, XAxis) and max(-low, high) >= 1e6 else 6
+        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole))
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7))
     if logarithmic:
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(float(value), 3)))
         axis.set_minor_locator(NullLocator())
+    elif 1e4 <= max(-low, high) < 1e9 and high - low > 10:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.0f}"))
 
 
 def _legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if labels:
-        columns = max(1, min(4, 58 // (max(map(len, labels)) + 6)))
+        columns = max(1, min(4, 70 // (max(map(len, labels)) + 7)))
         wrapped = [fill(label, 64) for label in labels]
         figure.legend(handles, wrapped, loc="outside lower center", ncols=columns)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
@@ -27,16 +27,17 @@ _LABEL: dict[str, Any] = {
     "textcoords": "offset points",
     "bbox": {"facecolor": "white", "alpha": 0.65, "edgecolor": "none", "pad": 0.8},
 }
-_LONGEST_SIDE, _TALLEST = 6.6, 4.2
+_LARGE, _SMALL = (6.6, 3.9), (3.2, 3.2)
+"""The most width and height of the section itself, in inches."""
 
 
 def drawing_svg(drawing: Drawing) -> str:
     """A section as an `<svg>` element, with depth downwards."""
     low, high = _window(drawing)
     span = np.maximum(high - low, 1e-9)
-    width, height = span * min(_LONGEST_SIDE / span[0], _TALLEST / span[1])
+    width, height = span * np.min((_SMALL if drawing.small else _LARGE) / span)
     coloured = drawing.mesh is not None and drawing.mesh.values is not None
-    with canvas(max(width, 2.5) + (1.9 if coloured else 0.9), max(height, 1.4) + 0.6) as figure:
+    with canvas(max(width, 2.5) + (1.75 if coloured else 0.9), max(height, 1.4) + 0.6) as figure:
         axes, soils, colours = figure.subplots(), cycle(_SOILS), dict[str, str]()
         for shape in drawing.shapes:
             if shape.kind == "soil" and not (shape.label and shape.label in colours):
@@ -72,6 +73,9 @@ def _draw(axes: Axes, shape: Shape, soil: str, outline: bool, window: tuple[Arra
         edge = {"soil": "#8a7a5c", "concrete": _INK, "water": "none"}[shape.kind]
         face = "none" if outline and shape.kind == "soil" else face
         order = 4 if shape.kind == "concrete" else 3 if face == "none" else 1
+        if outline and shape.kind == "concrete":  # a solid wall's own colours stay in sight
+            axes.fill(*points.T, facecolor=face, zorder=1)
+            face = "none"
         axes.fill(*points.T, facecolor=face, edgecolor=edge, linewidth=0.7, zorder=order)
         place, offset = _inner_point(np.clip(points, *window)), (0, 0)
         style = {"ha": "center", "va": "center"}
@@ -119,7 +123,10 @@ def _draw_mesh(figure: Figure, axes: Axes, mesh: Triangles) -> None:
         finite = values[np.isfinite(values)]
         signed = len(finite) > 0 and min(-finite.min(), finite.max()) > 0.1 * np.abs(finite).max()
         palette: dict[str, Any] = {"cmap": "YlOrRd", "rasterized": True, "zorder": 2}
-        palette |= {"cmap": "RdBu_r", "norm": CenteredNorm()} if signed else {}
+        if mesh.value_range:
+            palette["norm"] = Normalize(*mesh.value_range)
+        elif signed:
+            palette |= {"cmap": "RdBu_r", "norm": CenteredNorm()}
         if len(values) == len(mesh.corners):
             image = axes.tripcolor(x, depth, mesh.corners, facecolors=values, **palette)
         else:

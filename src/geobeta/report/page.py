@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
@@ -11,9 +13,10 @@ from markupsafe import Markup
 from geobeta.core.errors import RunError
 from geobeta.core.exhibits import Attachment, Bars, Chart, Drawing, Exhibit, Table
 from geobeta.core.files import write_atomically
+from geobeta.core.wording import number
 from geobeta.report.charts import bars_svg, chart_svg
 from geobeta.report.drawings import drawing_svg
-from geobeta.report.words import Verdict, number
+from geobeta.report.verdicts import Verdict
 
 _MOST_COLUMNS = 14
 
@@ -48,9 +51,36 @@ def _is_figure(cell: object) -> bool:
     return not isinstance(cell, str) or bool(re.fullmatch(r"(?:[-–<>∞\d.,e %]|to)*", cell))
 
 
-def _figure_columns(table: Table) -> list[bool]:
-    rows = table.rows[: table.rows_shown]
-    return [all(map(_is_figure, column)) for column in zip(*rows, strict=False)]
+class _Grid(NamedTuple):
+    """The part of a table that a page shows, and how many filled columns it leaves out."""
+
+    columns: list[str]
+    figures: list[bool]
+    rows: list[tuple[object, ...]]
+    left_out: int
+
+
+def _grid(table: Table) -> _Grid:
+    """No empty column is shown. Of too many the last stays, as it often says the most."""
+    cells = zip_longest(*table.rows[: table.rows_shown])
+    filled = [
+        (heading, column)
+        for heading, column in zip(table.columns, cells, strict=False)
+        if any(cell not in (None, "") for cell in column)
+    ]
+    kept = filled if len(filled) <= _MOST_COLUMNS else [*filled[: _MOST_COLUMNS - 1], filled[-1]]
+    return _Grid(
+        [heading for heading, _ in kept],
+        [all(map(_is_figure, column)) for _, column in kept],
+        list(zip(*(column for _, column in kept), strict=True)),
+        len(filled) - len(kept),
+    )
+
+
+def _says_something(exhibit: Exhibit) -> bool:
+    if isinstance(exhibit, Bars):
+        return len(exhibit.categories) > 1
+    return not isinstance(exhibit, Table) or len(exhibit.rows) > 0
 
 
 def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
@@ -61,14 +91,12 @@ def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> 
     environment.filters.update(
         picture=_picture,
         number=number,
-        figure_columns=_figure_columns,
+        grid=_grid,
         kind=lambda exhibit: type(exhibit).__name__.lower(),
     )
+    environment.tests["telling"] = _says_something
     return environment.get_template("page.html").render(
-        title=title,
-        subtitle=subtitle,
-        sections=sections,
-        most_columns=_MOST_COLUMNS,
+        title=title, subtitle=subtitle, sections=sections
     )
 
 

@@ -9,11 +9,12 @@ from typing import Any, Protocol
 
 from geobeta.analysis.result import Result
 from geobeta.core.exhibits import Attachment, Drawing, Exhibit, Table
+from geobeta.core.wording import counted
 from geobeta.report.listing import toml_text
 from geobeta.report.page import Section, render_page
 from geobeta.report.sweeps import CaseLike, sweep_exhibits, sweep_table
 from geobeta.report.tables import Row, csv_bytes, reliability_table, result_tables, summary_tables
-from geobeta.report.words import Verdict, verdict
+from geobeta.report.verdicts import Question, Verdict, verdict
 
 _MOST_WARNINGS = 30
 
@@ -42,7 +43,7 @@ def report_files(results: Reported) -> dict[str, bytes]:
     sections = [
         _opening(results),
         Section("Inputs", inputs),
-        *(_analysis(name, result, results.units) for name, result in results.analyses.items()),
+        *(_analysis(results, name) for name in results.analyses),
         *([_sweep(results)] if results.cases else []),
         _closing(results, runs),
     ]
@@ -58,6 +59,19 @@ def report_files(results: Reported) -> dict[str, bytes]:
         f"geobeta {results.version} · {datetime.now(UTC):%Y-%m-%d %H:%M} UTC · m, kN, kPa, degrees"
     )
     return files | {"report.html": render_page(results.title, sections, subtitle).encode()}
+
+
+def heading_of(name: str, result: Result) -> str:
+    """An analysis' name, and its method if that says more."""
+    return name if name == result.method else f"{name} ({result.method})"
+
+
+def verdict_of(results: Reported, name: str) -> Verdict:
+    """The verdict of an analysis, in the terms of its study."""
+    settings = results.study.get("analyses", {}).get(name, {})
+    cost, output = (str(settings.get(key, "")) for key in ("minimize", "output"))
+    statements = results.study.get("limit_states", {}).values()
+    return verdict(results.analyses[name], Question(results.units, statements, cost, output))
 
 
 def grouped_warnings(analyses: Mapping[str, Result]) -> list[str]:
@@ -101,27 +115,29 @@ def _opening(results: Reported) -> Section:
         results.analyses.items(),
         key=lambda item: (item[1].status == "ok", item[1].cost is None, item[1].system is None),
     )
-    verdicts = [(name, verdict(result, results.units)) for name, result in ranked]
+    verdicts = [(name, verdict_of(results, name)) for name, _ in ranked]
     if results.cases:
         verdicts.append(("Sweep", sweep_verdict(results)))
     tables = [
-        replace(reliability_table(result), title=f"Reliability: {name}")
+        replace(reliability_table(result), title=f"Each limit state, from '{name}'")
         for name, result in ranked
-        if result.limit_states
+        if len(result.limit_states) > 1
     ]
     warnings = grouped_warnings(results.analyses)
     return Section("Verdict", tables[:1], verdicts=verdicts, warnings=warnings)
 
 
-def _analysis(name: str, result: Result, units: Mapping[str, str]) -> Section:
+def _analysis(results: Reported, name: str) -> Section:
+    """A warning that all analyses share stands in the opening alone."""
+    result, every = results.analyses[name], results.analyses.values()
     exhibits: list[Exhibit] = list(result.exhibits)
     lead = exhibits[:1] if exhibits and isinstance(exhibits[0], Drawing) else []
     return Section(
-        name if name == result.method else f"{name} ({result.method})",
-        [*lead, *result_tables(result, units), *exhibits[len(lead) :]],
+        heading_of(name, result),
+        [*lead, *result_tables(result, results.units), *exhibits[len(lead) :]],
         text=result.summary,
-        verdicts=[("", verdict(result, units))],
-        warnings=result.warnings,
+        verdicts=[("", verdict_of(results, name))],
+        warnings=[w for w in result.warnings if any(w not in each.warnings for each in every)],
         prefix=f"{name}_",
     )
 
@@ -129,7 +145,10 @@ def _analysis(name: str, result: Result, units: Mapping[str, str]) -> Section:
 def _sweep(results: Reported) -> Section:
     verdicts = [("", sweep_verdict(results))]
     return Section(
-        "Sweep", sweep_exhibits(results.cases), verdicts=verdicts, warnings=sweep_warnings(results)
+        "Sweep",
+        sweep_exhibits(results.cases, results.units),
+        verdicts=verdicts,
+        warnings=sweep_warnings(results),
     )
 
 
@@ -141,11 +160,11 @@ def _closing(results: Reported, runs: Sequence[Table]) -> Section:
         ]
         for name, each in results.analyses.items()
     ]
-    columns = ["analysis", "method", "status", "model calls", "of which checks"]
+    columns = ["analysis", "method", "status", "model runs", "of which checks"]
     effort = Table("Effort", [*columns, "collapsed", "unanswered", "seconds"], rows)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     text = (
-        f"{results.model_calls:,} model call(s), with seed {results.seed}, by geobeta "
+        f"{counted(results.model_calls, 'model run')}, with seed {results.seed}, by geobeta "
         f"{results.version} on Python {platform.python_version()} ({libraries}; "
         f"{platform.system()} {platform.machine()}). To repeat the run, save the text below as "
         "study.toml, beside any files that it names, and run: geobeta run study.toml"

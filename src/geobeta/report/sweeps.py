@@ -6,9 +6,12 @@ from typing import Any, Protocol
 
 from geobeta.analysis.result import Result
 from geobeta.core.exhibits import Chart, Exhibit, Series, Table
+from geobeta.core.wording import number, with_unit
+from geobeta.report import words
 from geobeta.report.tables import Row
-from geobeta.report.words import estimates_of, number
+from geobeta.report.words import estimates_of
 
+Points = Sequence[tuple[Mapping[str, Any], Result]]
 _MOST_CHARTS = 3
 
 
@@ -36,7 +39,7 @@ def figures_of(result: Result) -> dict[str, float]:
     return figures | {name: value for name, value in result.outputs.items() if "." not in name}
 
 
-def sweep_exhibits(cases: Sequence[CaseLike]) -> list[Exhibit]:
+def sweep_exhibits(cases: Sequence[CaseLike], units: Mapping[str, str]) -> list[Exhibit]:
     """For each grid and analysis, charts of the figures that change, and a table."""
     grids: dict[tuple[str, ...], list[CaseLike]] = {}
     for case in cases:
@@ -53,14 +56,42 @@ def sweep_exhibits(cases: Sequence[CaseLike]) -> list[Exhibit]:
             ]
             if changing or any(result.status != "ok" for _, result in points):
                 plotted = [figure for figure in changing if not figure.startswith("β")]
-                exhibits.extend(_charts(name, paths, points, plotted[:_MOST_CHARTS]))
-                rows: list[Row] = [
-                    [*map(_cell, values.values()), result.status, *map(each.get, changing)]
-                    for (values, result), each in zip(points, figures, strict=True)
-                ]
-                title = f"{name}, over {', '.join(paths)}"
-                exhibits.append(Table(title, [*paths, "status", *changing], rows))
+                exhibits.extend(_charts(name, paths, points, plotted[:_MOST_CHARTS], units))
+                exhibits.append(_table(name, paths, points, changing, units))
     return exhibits
+
+
+def _table(
+    name: str,
+    paths: Sequence[str],
+    points: Points,
+    figures: Sequence[str],
+    units: Mapping[str, str],
+) -> Table:
+    columns = list(figures)
+    if "Pf" in columns:
+        columns.insert(columns.index("Pf") + 1, "95 % interval")
+    if any(each.target_beta is not None for _, r in points for each in estimates_of(r).values()):
+        columns.append("targets")
+    rows: list[Row] = [
+        [*map(_cell, values.values()), result.status, *map(_readings(result).get, columns)]
+        for values, result in points
+    ]
+    headings = [*paths, "status", *(with_unit(column, units.get(column)) for column in columns)]
+    return Table(f"{name}, over {', '.join(paths)}", headings, rows)
+
+
+def _readings(result: Result) -> dict[str, str | float]:
+    """The figures for reading: where only a bound of Pf is known, that bound."""
+    cells: dict[str, str | float] = dict(figures_of(result))
+    cells |= {f"β {name}": words.beta_text(each) for name, each in result.limit_states.items()}
+    if system := result.system:
+        cells |= {"Pf": words.pf_text(system), "β": words.beta_text(system)}
+        cells |= {"95 % interval": words.interval_text(system)} if system.pf_interval else {}
+    states = {name: words.against_target(each) for name, each in estimates_of(result).items()}
+    doubts = [f"{name}: {state}" for name, state in states.items() if state not in ("", "met")]
+    sure = result.status != "not-converged" and any(states.values())
+    return cells | ({"targets": "; ".join(doubts) or "met"} if sure else {})
 
 
 def _cell(value: Any) -> str | float:
@@ -70,8 +101,9 @@ def _cell(value: Any) -> str | float:
 def _charts(
     name: str,
     paths: Sequence[str],
-    points: Sequence[tuple[Mapping[str, Any], Result]],
+    points: Points,
     figures: Sequence[str],
+    units: Mapping[str, str],
 ) -> Iterator[Chart]:
     """Against the path with the most numbers, with a line for each setting of the others."""
     numeric = [p for p in paths if all(type(values[p]) in (int, float) for values, _ in points)]
@@ -86,10 +118,10 @@ def _charts(
     for figure in figures:
         series = [_series(label, line, figure) for label, line in lines.items()]
         if any(math.isfinite(value) for each in series for value in each.y):
-            caption = "Only the cases that ended ok."
-            yield Chart(
-                f"{name}: {figure}", across, figure, series, log_y=figure == "Pf", caption=caption
-            )
+            drawn = sum(math.isfinite(value) for each in series for value in each.y)
+            caption = "Cases without a sound figure are left out." * (drawn < len(points))
+            title, label = f"{name}: {figure}", with_unit(figure, units.get(figure))
+            yield Chart(title, across, label, series, log_y=figure == "Pf", caption=caption)
 
 
 def _series(label: str, line: Sequence[tuple[float, Result]], figure: str) -> Series:
@@ -97,12 +129,13 @@ def _series(label: str, line: Sequence[tuple[float, Result]], figure: str) -> Se
     y = [figures_of(result).get(figure, math.nan) for _, result in line]
     if figure != "Pf":
         return Series(label, x, y, "marked")
-    nowhere = (math.nan, math.nan)
-    bounds = [
-        (r.system.pf_interval if r.system and r.system.pf else None) or nowhere for _, r in line
-    ]
-    lower, upper = zip(*bounds, strict=True)
-    return Series(label, x, [pf or math.nan for pf in y], "marked", lower, upper)
+    found = [r.system if r.system and not words.is_bound(r.system) else None for _, r in line]
+    y = [(each and each.pf) or math.nan for each in found]
+    bounds = [each and each.pf_interval for each in found]
+    if not any(bounds):
+        return Series(label, x, y, "marked")
+    lower, upper = zip(*(each or (math.nan, math.nan) for each in bounds), strict=True)
+    return Series(label, x, y, "marked", lower, upper)
 
 
 def sweep_table(cases: Sequence[CaseLike]) -> Table:

@@ -8,9 +8,11 @@ from collections.abc import Iterator, Mapping
 from geobeta.analysis.result import Result
 from geobeta.analysis.targets import SYSTEM
 from geobeta.core.exhibits import Table
+from geobeta.core.wording import number
 from geobeta.report import words
 
 Row = list[str | float | None]
+_QUANTILES = ("0.01", "0.05", "0.5", "0.95", "0.99")
 
 
 def csv_bytes(table: Table) -> bytes:
@@ -41,51 +43,70 @@ def reliability_table(result: Result) -> Table:
         "sampled β": [words.beta_text(each.check) if each.check else "" for each in found],
         "sampled Pf": [words.pf_text(each.check) if each.check else "" for each in found],
         "its 95 % interval": [
-            words.interval_text(each.check or each) if each.check else "" for each in found
+            words.interval_text(each.check) if each.check else "" for each in found
         ],
-        "target β": [words.number(each.target_beta) for each in found],
+        "target β": [number(each.target_beta) for each in found],
         "target": [words.against_target(each) for each in found],
         "level": [words.performance_level(each) for each in found],
     }
     if result.status == "not-converged":
         del columns["target"], columns["level"]
+    if columns["its 95 % interval"] == columns["95 % interval"]:
+        del columns["its 95 % interval"]
     filled = {name: cells for name, cells in columns.items() if set(cells) - {"", "–"}}
     return Table("Reliability", list(filled), list(zip(*filled.values(), strict=True)))
 
 
 def result_tables(result: Result, units: Mapping[str, str]) -> list[Table]:
-    """The design, reliability, outputs and their scatter, as far as the result has them."""
-    tables = [reliability_table(result)]
-    if result.design:
-        cost = {} if result.cost is None else {"cost": result.cost}
-        columns = [*result.design, *cost]
-        tables.insert(0, Table("Design", columns, [[*result.design.values(), *cost.values()]]))
-    whole, by_stage = _by_stage(result.outputs)
-    outputs: list[Row] = [[name, value, units.get(name, "")] for name, value in whole.items()]
-    tables += [Table("Outputs", ["output", "value", "unit"], outputs), by_stage]
-    scatter: list[Row] = [
-        [name, units.get(name, ""), each.mean, each.std, *map(each.quantiles.get, _QUANTILES)]
-        for name, each in result.statistics.items()
-        if each.std and "." not in name
-    ]
-    columns = ["output", "unit", "mean", "std", *(f"{100 * float(q):g} %" for q in _QUANTILES)]
-    caption = "Over the runs that ended in a value, up to about 65,000 of them."
-    tables.append(Table("Scatter of the outputs", columns, scatter, caption))
+    """The reliability, the outputs and their scatter, as far as the result has them."""
+    tables = [reliability_table(result), *_outputs(result.outputs, units), _scatter(result, units)]
     return [table for table in tables if len(table.rows)]
 
 
-_QUANTILES = ("0.01", "0.05", "0.5", "0.95", "0.99")
+def _scatter(result: Result, units: Mapping[str, str]) -> Table:
+    rows: list[Row] = [
+        [name, units.get(name, ""), each.mean, each.std, *map(each.quantiles.get, _QUANTILES)]
+        for name, each in result.statistics.items()
+        if each.std and ("." not in name or name.startswith("envelope."))
+    ]
+    rows = [row for row in rows if not _repeats(row, rows)]
+    columns = ["output", "unit", "mean", "std", *(f"{100 * float(q):g} %" for q in _QUANTILES)]
+    caption = "Over the runs that ended in a value."
+    if "surrogate" in result.details:
+        caption = "From the surrogate: the far quantiles are the least sure."
+        if any("." not in name for name in result.details.get("statistics_left_out", ())):
+            caption += " Outputs that it could not learn well are left out."
+    return Table("Scatter of the outputs", columns, rows, caption)
 
 
-def _by_stage(outputs: Mapping[str, float]) -> tuple[dict[str, float], Table]:
-    """The plain outputs, and a table of those named `stage.output`."""
+def _repeats(row: Row, rows: list[Row]) -> bool:
+    """Whether this is an envelope that the last stage sets."""
+    name = str(row[0])
+    return "." in name and [name.split(".")[1], *row[1:]] in rows
+
+
+def _outputs(outputs: Mapping[str, float], units: Mapping[str, str]) -> list[Table]:
+    """A table of the outputs named `stage.output`, and one of those that it does not hold."""
     staged = [name.split(".", 1) for name in outputs if "." in name]
     stages, names = (list(dict.fromkeys(pair[side] for pair in staged)) for side in (0, 1))
-    rows: list[Row] = [
-        [name, *(outputs.get(f"{stage}.{name}") for stage in stages)] for name in names
+    stages.sort(key="envelope".__eq__)
+    last = next((stage for stage in reversed(stages) if stage != "envelope"), "")
+    unit_of = {name: units.get(f"{stage}.{name}", "") for stage, name in staged}
+    by_stage: list[Row] = [
+        [name, unit_of[name], *(outputs.get(f"{stage}.{name}") for stage in stages)]
+        for name in names
     ]
-    whole = {name: value for name, value in outputs.items() if "." not in name}
-    return whole, Table("Outputs by stage", ["output", *stages], rows)
+    rest: list[Row] = [
+        [name, value, units.get(name, "")]
+        for name, value in outputs.items()
+        if "." not in name and outputs.get(f"{last}.{name}") != value
+    ]
+    repeated = any(name in outputs for name in names)
+    caption = f"In a formula, a name without its stage means {last}." * repeated
+    return [
+        Table("Outputs by stage", ["output", "unit", *stages], by_stage, caption),
+        Table("Other outputs" if by_stage else "Outputs", ["output", "value", "unit"], rest),
+    ]
 
 
 def summary_tables(analyses: Mapping[str, Result]) -> list[Table]:

@@ -1,6 +1,7 @@
 """A study's inputs, laid out for the checking engineer."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from geobeta.study.study import Study
 from geobeta.study.tables import as_table
 
 _Row = list[str | float | None]
+_MOST_LAYERS_ACROSS = 7
 _FIVE_PER_CENT = 1.6448536269514722
 
 
@@ -19,18 +21,26 @@ def input_exhibits(study: Study, problem: Problem) -> list[Exhibit]:
     """The section at the starting design, then a table for each part of the study."""
     means = problem.space.mean_scope(problem.design)
     section = study.model.section(means) if study.model else None
+    if section and study.design:
+        section = replace(section, caption=f"At the starting design. {section.caption}".strip())
     design: list[_Row] = [
-        [name, *each.bounds, each.initial, ", ".join(f"{value:g}" for value in each.values or ())]
+        [name, *each.bounds, each.initial, "; ".join(map(_inline, each.values or ()))]
         for name, each in study.design.items()
     ]
     model = plain(as_table(study.model), study._folder) or {}
+    layers = _layers(model.pop("layers") if isinstance(model.get("layers"), Mapping) else {})
     tables = [
         _variables(study, problem),
-        Table("Correlation", ["first", "second", study.correlation.kind], study.correlation.pairs),
+        Table(
+            "Correlation",
+            ["first", "second", f"ρ ({study.correlation.kind})"],
+            study.correlation.pairs,
+        ),
         Table("Design variables", ["name", "lower", "upper", "start", "values"], design),
         Table("Limit states", ["name", "must hold"], list(study.limit_states.items())),
         Table("Definitions", ["name", "value"], list(study.definitions.items())),
         Table("Model", ["key", "value"], list(_flat_rows(model, ""))),
+        layers,
     ]
     fields = problem.space.fields
     return [
@@ -53,7 +63,22 @@ def _variables(study: Study, problem: Problem) -> Table:
         cov = std / abs(mean) if mean else None
         rows.append([name, given.distribution, mean, std, cov, low, high, given.lower, given.upper])
     columns = ["name", "distribution", "mean", "std", "COV", "5 %", "95 %", "lower", "upper"]
-    return Table("Variables", columns, rows, "Figures are those after any truncation.", "variables")
+    bounded = any(row[-2:] != [None, None] for row in rows)
+    caption = "The figures are those after any truncation." * bounded
+    return Table("Variables", columns, rows, caption, "variables")
+
+
+def _layers(layers: Mapping[str, Mapping[str, Any]]) -> Table:
+    """A column for each layer, unless they are too many for a page; then a row for each."""
+    keys = dict.fromkeys(key for layer in layers.values() for key in layer)
+    if len(layers) > _MOST_LAYERS_ACROSS:
+        return Table("Layers", ["layer", "keys"], list(_flat_rows(layers, "")))
+    rows: list[_Row] = [
+        [key, *(_inline(layer[key]) if key in layer else None for layer in layers.values())]
+        for key in sorted(keys, key="bottom".__ne__)
+    ]
+    caption = "A dash stands for the default." * any(None in row for row in rows)
+    return Table("Layers", ["key", *layers], rows, caption)
 
 
 def _flat_rows(value: Any, key: str) -> Iterator[_Row]:
@@ -61,9 +86,9 @@ def _flat_rows(value: Any, key: str) -> Iterator[_Row]:
     if isinstance(value, list) and value and isinstance(value[0], Mapping):
         value = dict(enumerate(value))
     if not isinstance(value, Mapping):
-        yield [key, value if type(value) in (float, str) else _inline(value)]
+        yield [key, _inline(value)]
     elif key and not any(isinstance(item, Mapping) for item in value.values()):
-        yield [key, ", ".join(f"{name} = {_inline(item)}" for name, item in value.items())]
+        yield [key, "; ".join(f"{name}\xa0=\xa0{_inline(item)}" for name, item in value.items())]
     else:
         for name, item in value.items():
             yield from _flat_rows(item, f"{key}.{name}" if key else str(name))
@@ -72,4 +97,6 @@ def _flat_rows(value: Any, key: str) -> Iterator[_Row]:
 def _inline(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.10g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)

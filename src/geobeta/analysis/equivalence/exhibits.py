@@ -8,6 +8,7 @@ from geobeta.analysis.equivalence.score_law import scores_of
 from geobeta.analysis.scatter import histogram
 from geobeta.core.arrays import Array
 from geobeta.core.exhibits import Chart, Exhibit, Series, Table
+from geobeta.core.wording import with_unit
 
 _UNIFORM_SAMPLES = 20_000
 
@@ -16,7 +17,7 @@ def exhibits_of(equivalent: Equivalent, inputs: Array, outputs: Array) -> list[E
     """`inputs` and `outputs` are those of the uniform runs."""
     model = equivalent.model.problem.model
     unit = model.units().get(equivalent.model.output) if model else None
-    label = equivalent.model.output + (f" ({unit})" if unit else "")
+    label = with_unit(equivalent.model.output, unit)
     return [
         _parameters(equivalent),
         _surface(equivalent, inputs, outputs, label),

@@ -8,6 +8,7 @@ import numpy as np
 from geobeta.analysis.learning.batches import Batch
 from geobeta.analysis.learning.emulator import Emulator
 from geobeta.core.exhibits import Chart, Exhibit, Series, Table
+from geobeta.core.wording import with_unit
 
 _MOST_CHARTS = 8
 _DECADES_SHOWN = 2
@@ -30,10 +31,11 @@ def learning_chart(history: Sequence[Step]) -> list[Chart]:
             lower = np.maximum(lower, np.minimum(pf, pf[-1] / 10**_DECADES_SHOWN))
             series.append(Series(name, list(latest), pf, "marked", lower, upper))
     caption = (
-        "Rough estimates made while learning. The band is Pf if the surrogate were off by two "
-        "standard errors everywhere."
+        "Rough estimates made while learning. The whiskers span Pf if the surrogate were off by "
+        "two standard errors everywhere."
     )
-    return [Chart("Learning", "calls", "Pf", series, log_y=True, caption=caption)] * bool(series)
+    chart = Chart("Learning", "model runs", "Pf", series, log_y=True, caption=caption)
+    return [chart] if series else []
 
 
 def fit_exhibits(emulator: Emulator, checks: Sequence[Batch]) -> Iterator[Exhibit]:
@@ -67,4 +69,7 @@ def _against_truth(emulator: Emulator, term: str, label: str, checks: Sequence[B
         guessed = np.clip(guessed, np.fmin(shown[0], true), np.fmax(shown[1], true))
         series.append(Series("verification runs", true[known], guessed[known], "points"))
     series.append(Series("equal", ends, ends, "dashed"))
-    return Chart(f"Predicted against true: {label[:60]}", "true", "predicted", series)
+    model = emulator.task.problem.model
+    unit = model.units().get(term) if model else None
+    labels = with_unit("model", unit), with_unit("surrogate", unit)
+    return Chart(f"Predicted against true: {label[:60]}", *labels, series)

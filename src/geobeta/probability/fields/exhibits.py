@@ -57,7 +57,7 @@ def _table(fields: "FieldSet", expansions: dict[str, Expansion]) -> Table:
                 *("any" if math.isinf(end) else f"{start:g} to {end:g}" for start, end in ranges),
                 field.shape.terms,
                 f"{100 * field.variance_kept:.4g} %",
-                len(field.measured.scores) if field.measured else 0,
+                len(field.measured.scores) if field.measured else None,
             ]
         )
     columns = ["field", "distribution", "mean", "per m", "std", "kernel", "scales (m)"]
@@ -96,12 +96,14 @@ def _on_the_section(
 ) -> list[Drawing]:
     nodes, corners = _grid(field, expansion)
     values = draws.shape.at(draws.coefficients[:_ON_THE_SECTION], nodes[:, 0], nodes[:, 1])
-    shapes = [shape for shape in section.shapes if shape.kind != "dimension"] if section else []
+    parts = section.shapes if section else ()
+    shapes = [replace(each, label="") for each in parts if each.kind not in ("dimension", "load")]
     return [
         Drawing(
             f"Sample realisation {number} of {name}",
             shapes,
-            Triangles(nodes, corners, row, name, edges=False),
+            Triangles(nodes, corners, row, name, False, (values.min(), values.max())),
+            small=True,
         )
         for number, row in enumerate(values, 1)
     ]

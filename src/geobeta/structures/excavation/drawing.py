@@ -28,9 +28,9 @@ def pit_section(model: "Excavation", scope: Scope) -> Drawing:
     if sequence.steps[-1].water_level is not None:
         level = min(sequence.steps[-1].water_level, pit.toe)
         shapes.append(Shape("water-table", [(0, level), (pit.front, level)]))
-    beside = pit.back + 2 * margin
+    beside, above = pit.back + 2 * margin, -(2 if model.all_strips(ground) else 1) * margin
     shapes += [
-        Shape("dimension", [(0, -margin), (pit.front, -margin)], f"width/2 = {pit.front:g} m"),
+        Shape("dimension", [(0, above), (pit.front, above)], f"width/2 = {pit.front:g} m"),
         Shape("dimension", [(beside, 0), (beside, pit.toe)], f"length {pit.toe:g} m"),
         Shape(
             "dimension", [(-margin, 0), (-margin, sequence.depth)], f"depth {sequence.depth:g} m"

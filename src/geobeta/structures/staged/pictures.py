@@ -26,7 +26,7 @@ _SHOWN_MOVEMENT = 0.04
 def close_look(model: "StagedModel", scope: Scope) -> list[Exhibit]:
     """The mesh; the last stage that stood; and the profiles of all that did."""
     section, mesh = model.section(scope), model.layout(scope).assembly.mesh
-    outline = [replace(shape, label="") for shape in section.shapes if shape.kind == "soil"]
+    outline = [replace(each, label="") for each in section.shapes if each.kind in ("soil", "wall")]
     whole = _triangles(mesh, np.ones(len(mesh.elements), bool))
     caption = f"{len(mesh.elements):,} six-node triangles."
     exhibits: list[Exhibit] = [Drawing("Mesh", outline, whole, caption=caption)]
@@ -44,7 +44,8 @@ def _triangles(mesh: Mesh, shown: Mask, values: Array | None = None, label: str 
 
 def _of_stage(reading: Reading, section: Drawing) -> list[Exhibit]:
     works, after = reading.works, f" after stage {reading.stage}" if reading.stage else ""
-    frame = Drawing("", [s for s in section.shapes if s.kind == "wall"], window=section.window)
+    walls = [shape for shape in section.shapes if shape.kind in ("wall", "concrete")]
+    frame = Drawing("", walls, window=section.window)
     exhibits: list[Exhibit] = []
     if reading.stage:
         exhibits += [
@@ -71,7 +72,7 @@ def _deformed(frame: Drawing, works: Works, movement: Array, title: str, label: 
     scale = float(f"{_SHOWN_MOVEMENT * span / size.max():.1g}") if size.any() else 1.0
     moved = mesh.nodes + scale * movement * (size > 0)[:, None]
     shown = replace(_triangles(mesh, active, size, label), nodes=moved)
-    caption = f"Movement is drawn {scale:g} times its size." if label.endswith("(m)") else ""
+    caption = f"Movement is drawn {scale:,g} times its size." if label.endswith("(m)") else ""
     plate = np.setdiff1d(wall, mesh.elements)
     shapes = [Shape("wall", moved[plate])] if len(plate) else []
     return replace(frame, title=title, shapes=shapes, mesh=shown, caption=caption)
@@ -99,9 +100,11 @@ def _profile_charts(model: "StagedModel", readings: list[Reading]) -> list[Exhib
                 x, y = [profile.positions, profile.values][order]
                 series.append(Series(reading.stage, x, y))
         if series:
-            title = f"{name.replace('_', ' ').capitalize()} by stage"
+            title = name.replace("_", " ").capitalize()
+            title += " by stage" if len(series) > 1 else f" after stage {series[0].label}"
             x_label, y_label = [axes.position_label, axes.value_label][order]
-            charts.append(Chart(title, x_label, y_label, series, against_depth=axes.against_depth))
+            chart = Chart(title, x_label, y_label, series, against_depth=axes.against_depth)
+            charts.append(replace(chart, sinking=name == "settlement"))
     return charts
 
 

@@ -1,0 +1,35 @@
+"""Numbers as a sentence or a table gives them."""
+
+import math
+
+
+def number(value: object, digits: int = 4) -> str:
+    """A value for reading; a dash for none."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, int) and not isinstance(value, bool):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if 10**digits - 0.5 <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def probability(value: float) -> str:
+    """A probability to three digits."""
+    if 0 < value < 0.01:
+        return f"{value:.2e}".replace("e-0", "e-")
+    return number(float(value), 3)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 run" and "1,200 runs"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    """As in "settlement (m)"; the label alone where there is no unit."""
+    return f"{label} ({unit})" if unit else label

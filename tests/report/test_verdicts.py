@@ -1,0 +1,98 @@
+import pytest
+
+import geobeta as gb
+from geobeta.report.study_report import verdict_of
+from geobeta.report.tables import reliability_table
+from geobeta.report.verdicts import Question, verdict
+from geobeta.report.words import against_target, beta_text, performance_level, pf_text
+
+
+@pytest.mark.parametrize(
+    ("keys", "state"),
+    [
+        ({"pf_interval": (1e-4, 1e-3)}, "met"),
+        ({"pf_interval": (1e-3, 2e-3)}, "within the interval"),
+        ({"pf_interval": (2e-3, 3e-3)}, "missed"),
+        (
+            {"check": gb.Reliability(pf=5e-3, beta=2.58, pf_interval=(4e-3, 6e-3))},
+            "missed by sampling",
+        ),
+    ],
+)
+def test_a_target_is_called_met_only_when_the_evidence_says_so(keys, state):
+    assert against_target(gb.Reliability(pf=1e-3, beta=3.09, target_beta=3, **keys)) == state
+
+
+def test_the_performance_level_follows_the_worse_of_estimate_and_check():
+    found = gb.Reliability(pf=1e-3, beta=3.09, check=gb.Reliability(pf=0.02, beta=2.05))
+    assert performance_level(found) == "poor"
+
+
+def test_an_unconverged_result_earns_no_level_and_meets_no_target():
+    found = gb.Reliability(pf=1e-5, beta=4.26, target_beta=3)
+    unsure = gb.Result(status="not-converged", limit_states={"g": found}, system=found)
+    said = verdict(unsure, Question())
+    assert (said.tone, "level" in said.text, "met" in said.text) == ("bad", False, False)
+    assert not {"target", "level"} & set(reliability_table(unsure).columns)
+
+
+def test_the_verdict_says_how_much_of_pf_is_unanswered_runs():
+    study = gb.Study(variables={"c": gb.Normal(mean=0, std=1)}, limit_states={"g": "sqrt(c) >= 0"})
+    assert "Unanswered runs make up 100 %" in verdict(gb.MonteCarlo().run(study), Question()).text
+
+
+@pytest.mark.parametrize(
+    ("pf", "interval", "level"),
+    [
+        (0.01, (0.009, 0.011), "poor"),
+        (0.005, (1.3e-4, 0.0275), "unsatisfactory to above average"),
+        (0.0, (0.0, 0.0149), "poor or better"),
+        (0.0, (0.0, 1e-9), "high"),
+    ],
+)
+def test_the_performance_level_is_no_surer_than_the_interval(pf, interval, level):
+    assert performance_level(gb.Reliability(pf=pf, beta=0, pf_interval=interval)) == level
+
+
+def test_a_figure_far_below_all_that_is_known_is_given_as_the_bound():
+    found = gb.Reliability(pf=1e-16, beta=8.2, pf_interval=(0, 1e-9))
+    assert (pf_text(found), beta_text(found)) == ("< 1.00e-9", "> 5.998")
+
+
+def test_the_verdict_gives_the_interval_or_says_that_nothing_checked_the_figure():
+    def said(**keys):
+        return verdict(gb.Result(system=gb.Reliability(pf=0.02, beta=2.05, **keys)), Question())
+
+    assert "0.015 to 0.025" in said(pf_interval=(0.015, 0.025)).text
+    assert "No sampling has checked this" in said().text
+
+
+@pytest.mark.parametrize(("mean", "short"), [(3.05, True), (4, False)])
+def test_limit_states_that_meet_a_target_only_singly_are_not_passed_off_as_a_whole(mean, short):
+    study = gb.Study(
+        variables={name: gb.Normal(mean=mean, std=1) for name in "ab"},
+        limit_states={"one": "a >= 0", "two": "b >= 0"},
+        analyses={"form": gb.Form(target_beta=3, sampling_check=False)},
+    )
+    text = verdict_of(study.run(), "form").text
+    assert "β ≥ 3 (Pf ≤ 1.35e-3) is met by each limit state" in text
+    assert ("Together they fall short" in text) == short
+
+
+@pytest.mark.parametrize(
+    ("limit", "ending", "tone"),
+    [(3, "No limit is exceeded there.", "neutral"), (1, "That fails g.", "bad")],
+)
+def test_the_verdict_at_the_means_gives_what_the_limit_states_read(limit, ending, tone):
+    study = gb.Study(
+        definitions={"idle": 7, "load": 2},
+        limit_states={"g": f"load <= {limit}"},
+        analyses={"mean": gb.Deterministic()},
+    )
+    said = verdict_of(study.run(), "mean")
+    assert (said.text, said.tone) == (f"At the mean values, load = 2. {ending}", tone)
+
+
+def test_a_cost_goes_by_its_name_and_unit():
+    said = verdict(gb.Result(design={"b": 2}, cost=9.6), Question({"area": "m²"}, cost="area"))
+    assert said.text == "The cheapest safe design is b = 2, with area = 9.6 m²."
