@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
 
 from geobeta.core.arrays import Array
-from geobeta.core.errors import InputError
+from geobeta.core.errors import InputError, under
 from geobeta.core.formulas import check_formula, inequality
 from geobeta.core.settings import Settings
 from geobeta.site.data import SiteData
@@ -53,13 +53,11 @@ class Observation(Settings):
         if extra:
             fix = "Remove it, or make it an observation of its own."
             raise InputError(extra[0], f"this does not go with {kinds[0]}", fix)
-        try:
+        with under(kinds[0]):
             if self.output is not None:
                 check_formula(self.output)
             elif self.holds is not None:
                 inequality(self.holds)
-        except InputError as error:
-            raise error.under(kinds[0]) from None
         if self.output is not None:
             self._check_readings()
         return self
@@ -95,10 +93,8 @@ class Observation(Settings):
     def readings(self) -> tuple[Array, Array]:
         """The values, and their positions (NaN where unknown). A bare fact has none."""
         if self.data is not None:
-            try:
+            with under("data"):
                 table = self.data.readings()
-            except InputError as error:
-                raise error.under("data") from None
             return table.values, table.depths
         values = np.array(() if self.value is None else self.value, float, ndmin=1)
         unknown = np.full(len(values), np.nan)

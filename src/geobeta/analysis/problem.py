@@ -109,6 +109,13 @@ class Problem:
         """The names that the model reads."""
         return self.model.input_names() if self.model else frozenset()
 
+    @cached_property
+    def model_outputs(self) -> frozenset[str]:
+        """The model's outputs and profiles, but for those that a name of the study hides."""
+        model, means = self.model, self.space.reference
+        names = frozenset((*model.output_names(), *model.profile_axes()) if model else ())
+        return names.difference(means.values, means.definitions, means.fields)
+
     def rng(self) -> np.random.Generator:
         """A new, independent generator each time; the sequence is fixed by the seed."""
         return generator(self.seed.spawn(1)[0])

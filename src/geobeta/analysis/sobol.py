@@ -13,9 +13,9 @@ from geobeta.analysis.result import Result, SensitivityIndices
 from geobeta.analysis.scatter import describe
 from geobeta.analysis.variance_shares import REPLICATES, Shares, Swaps, sample_outputs, shares_of
 from geobeta.core.arrays import Array
-from geobeta.core.errors import InputError
 from geobeta.core.exhibits import Bars, Exhibit, Table
 from geobeta.core.formulas import names_in
+from geobeta.core.scope import not_one_number
 
 if TYPE_CHECKING:
     from geobeta.analysis.learning.learner import Learner
@@ -44,10 +44,7 @@ class Sobol(Analysis):
         space = problem.space
         for name in space.reference.sources(names_in(self.output, True), True):
             if name in space.reference.fields:
-                fix = (
-                    f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
-                )
-                raise InputError("output", f"the field '{name}' is not one number", fix)
+                raise not_one_number("output", name)
 
     def expected_calls(self, problem: Problem) -> int | None:
         swaps = self._swaps(problem)

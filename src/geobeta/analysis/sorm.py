@@ -7,14 +7,13 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from geobeta.analysis.design_point import DesignPoint
 from geobeta.analysis.first_order import UNKNOWN, first_order, first_order_system
 from geobeta.analysis.form import Form
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Reliability
-from geobeta.analysis.targets import SYSTEM, beta_of, pf_of
+from geobeta.analysis.targets import SYSTEM, beta_of, mills_ratio, pf_of
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
 
@@ -52,7 +51,7 @@ def second_order(beta: float, kappa: Array) -> dict[str, float]:
         return cmath.exp(-np.log(1 + distance * kappa).sum() / 2).real
 
     tail = pf_of(beta)
-    hazard = math.sqrt(2 / math.pi) / float(special.erfcx(beta / math.sqrt(2)))
+    hazard = 1 / float(mills_ratio(beta))
     gap = beta - hazard
     three_terms = (
         shrink(beta)

@@ -1,13 +1,16 @@
 """How safe is safe enough."""
 
+import math
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
 from geobeta.analysis.base import Analysis, require_limit_states, require_scatter
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Result
+from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError, suggest
 
 SYSTEM = "system"
@@ -23,6 +26,11 @@ def beta_of(failure_probability: float) -> float:
 def pf_of(beta: float) -> float:
     """Pf = Φ(−β)."""
     return float(special.ndtr(-beta))
+
+
+def mills_ratio(beta: Array | float) -> Array:
+    """Φ(−β)/φ(β): the error of a sampled β is this times the COV of its Pf."""
+    return np.asarray(math.sqrt(math.pi / 2) * special.erfcx(beta / math.sqrt(2)))
 
 
 class ReliabilityAnalysis(Analysis):

@@ -1,6 +1,5 @@
 """`geobeta site`: from a site-investigation file to statistics and the lines of a study."""
 
-import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from geobeta.core.files import strict_json
 
 if TYPE_CHECKING:
     from geobeta.core.exhibits import Exhibit, Table
@@ -75,7 +76,7 @@ def site(
         _write_page(out, answer)
     if as_json:
         document = {"format": _JSON_FORMAT, **answer.figures}
-        typer.echo(json.dumps(_finite(document), indent=2, allow_nan=False))
+        typer.echo(strict_json(document, indent=2))
     else:
         _print(answer)
     for warning in answer.figures["warnings"]:
@@ -129,15 +130,6 @@ def _write_page(out: Path, answer: _Answer) -> None:
         cause = f"{page} cannot be written ({error.strerror})"
         raise InputError("out", cause, "Choose another place.") from None
     typer.echo(f"Wrote {page}", err=True)
-
-
-def _finite(value: object) -> object:
-    """The same data with null for every number that is not finite."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _printable(text: str) -> str:

@@ -1,6 +1,7 @@
 """The errors that users meet."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 _MOST_NAMES_LISTED = 24
@@ -20,6 +21,15 @@ class InputError(ValueError):
     def under(self, parent: str) -> "InputError":
         """The same error, with its key placed inside the table `parent`."""
         return InputError(".".join(filter(None, (parent, self.key))), self.cause, self.fix)
+
+
+@contextmanager
+def under(table: str) -> Iterator[None]:
+    """Place the key of an `InputError` from this block inside a table."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table) from None
 
 
 class RunError(RuntimeError):

@@ -1,9 +1,13 @@
 """Reading text as people save it, and writing files without risk to earlier ones."""
 
 import codecs
+import json
+import math
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 from geobeta.core.errors import InputError
@@ -68,6 +72,21 @@ def decode(content: bytes) -> str:
 def read_text(path: Path, most_bytes: int) -> str:
     """A user's text file, whatever editor saved it."""
     return decode(read_bytes(path, most_bytes))
+
+
+def strict_json(document: object, indent: int) -> str:
+    """JSON that any parser reads: null stands for what is not finite."""
+    return json.dumps(_finite(document), indent=indent, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

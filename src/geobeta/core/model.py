@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from geobeta.core.arrays import Array
-from geobeta.core.errors import InputError
+from geobeta.core.errors import InputError, under
 from geobeta.core.exhibits import Drawing, Exhibit, Triangles
 from geobeta.core.formulas import names_in
 from geobeta.core.quantities import Range
@@ -90,10 +90,8 @@ class Model(Settings):
         """
         for key, formula in self.formulas():
             if not scope.varies_in_space(formula):
-                try:
+                with under(key):
                     scope.number(formula)
-                except InputError as error:
-                    raise error.under(key) from None
         return []
 
     def run(self, scope: Scope) -> Run:

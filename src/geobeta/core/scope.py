@@ -158,8 +158,7 @@ class Scope:
                 self._known[name] = self._define(self.definitions[name])
             return self._known[name]
         if name in self.fields:
-            fix = f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
-            raise InputError("", f"the field '{name}' stands where one number is needed", fix)
+            raise not_one_number("", name)
         if name in CONSTANTS:
             return CONSTANTS[name]
         fix = suggest(name, [*self.values, *self.definitions])
@@ -186,6 +185,12 @@ class Scope:
         places = np.column_stack([np.broadcast_to(part, (self.rows,)) for part in place])
         rows = zip(draws.coefficients, places, strict=True)
         return np.concatenate([_read_field(draws.shape, row[None], at) for row, at in rows])
+
+
+def not_one_number(key: str, name: str) -> InputError:
+    """The error for a whole field in the place of a number."""
+    fix = f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
+    return InputError(key, f"the field '{name}' stands where one number is needed", fix)
 
 
 def _read_field(shape: FieldShape, coefficients: Array, place: Array) -> Array:

@@ -114,6 +114,12 @@ def _explain(error: ValidationError, table: type[Settings], given: object) -> In
     return InputError(key, f"{shown} is not valid here", f"{wanted}.")
 
 
+def imported(place: str) -> Any:
+    """What stands at "module:name"."""
+    module, name = place.split(":")
+    return getattr(import_module(module), name)
+
+
 class Registry:
     """The kinds of a table, told apart by one key. A kind is imported only when it is used."""
 
@@ -121,8 +127,7 @@ class Registry:
         self.tag, self.kinds = tag, kinds
 
     def __getitem__(self, kind: str) -> type[Settings]:
-        module, name = self.kinds[kind].split(":")
-        table: type[Settings] = getattr(import_module(module), name)
+        table: type[Settings] = imported(self.kinds[kind])
         return table
 
     def build(self, given: object) -> object:

@@ -83,9 +83,7 @@ class Costing:
         ]
         means = problem.space.reference
         names = means.sources(name for text in (cost, *constraints) for name in names_in(text))
-        model = problem.model
-        outputs = {*model.output_names(), *model.profile_axes()} if model else set()
-        self.runs_model = bool((names & outputs) - {*means.values, *means.definitions})
+        self.runs_model = not names.isdisjoint(problem.model_outputs)
 
     def __call__(self, design: Mapping[str, float]) -> Array:
         """The cost, then the margin of each constraint; NaN where there is no value."""

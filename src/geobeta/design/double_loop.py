@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from geobeta.analysis.failure_regions import design_points
 from geobeta.analysis.problem import Problem
-from geobeta.analysis.targets import SYSTEM, pf_of
+from geobeta.analysis.targets import SYSTEM, mills_ratio, pf_of
 from geobeta.core.arrays import Array
 from geobeta.design import discrete
 from geobeta.design.anchored_sample import plain_parts, subset_parts, thin
@@ -196,8 +195,7 @@ class SampledLoop(DoubleLoop):
 
     def scatter(self, effort: Effort) -> Array:
         """The standard deviation of a sampled β at each target: COV·Φ(−β)/φ(β)."""
-        mills = math.sqrt(math.pi / 2) * special.erfcx(self.required / math.sqrt(2))
-        return np.asarray(effort.cov * np.minimum(mills, 1.25))
+        return np.asarray(effort.cov * np.minimum(mills_ratio(self.required), 1.25))
 
     def _settle(self, pool: Pool, found: Found, effort: Effort) -> Found:
         final, count = effort is self.efforts[-1] and not self.hasty, len(self.targets)

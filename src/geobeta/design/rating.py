@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from geobeta.analysis.targets import SYSTEM
+from geobeta.analysis.targets import SYSTEM, mills_ratio
 from geobeta.core.arrays import Array
 from geobeta.design.common_sample import CommonSample, Failures
 from geobeta.design.costing import Costing
@@ -196,5 +196,5 @@ def _with_sampled_betas(rating: Rating, sampled: Failures) -> Rating:
     """The standard error of β is COV·Φ(−β)/φ(β)."""
     betas = -special.ndtri(sampled.pf)
     seen = np.isfinite(betas)
-    mills = np.sqrt(np.pi / 2) * special.erfcx(np.where(seen, betas, 0) / np.sqrt(2))
+    mills = mills_ratio(np.where(seen, betas, 0))
     return replace(rating, betas=betas, errors=np.where(seen, sampled.cov * mills, 0.0))

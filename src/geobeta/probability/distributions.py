@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, FiniteFloat, model_validator
 
-from geobeta.core.errors import InputError
+from geobeta.core.errors import InputError, under
 from geobeta.core.quantities import NonNegative, Positive, Quantity, Range
 from geobeta.core.scope import Scope
 from geobeta.core.settings import Registry, Settings
@@ -24,7 +24,8 @@ def _site_data(given: object) -> object:
     return SiteData(**given) if isinstance(given, dict) else given
 
 
-Measurements = Annotated[tuple[FiniteFloat, ...] | SiteData, BeforeValidator(_site_data)]
+OR_SITE_FILE = BeforeValidator(_site_data)
+Measurements = Annotated[tuple[FiniteFloat, ...] | SiteData, OR_SITE_FILE]
 
 
 class Distribution(Settings):
@@ -57,10 +58,8 @@ class Distribution(Settings):
         """The statistics of `data`."""
         if not isinstance(self.data, SiteData):
             return summary_of(self.data or ())
-        try:
+        with under("data"):
             return self.data.summary()
-        except InputError as error:
-            raise error.under("data") from None
 
     def data_warnings(self) -> list[str]:
         """What may bias the figures that are taken from `data`."""
@@ -83,10 +82,8 @@ class Distribution(Settings):
 
     def _number(self, key: str, scope: Scope, default: float = math.nan) -> float:
         given = getattr(self, key)
-        try:
+        with under(key):
             return default if given is None else scope.number(given)
-        except InputError as error:
-            raise error.under(key) from None
 
     def stated_mean(self, scope: Scope) -> float:
         """The mean before truncation, which a deterministic run uses."""

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from geobeta.core.arrays import Array
-from geobeta.core.errors import InputError
+from geobeta.core.errors import under
 from geobeta.core.exhibits import Exhibit
 from geobeta.core.formulas import Value, names_in
 from geobeta.core.scope import FieldDraws, Scope
@@ -134,10 +134,8 @@ class Space:
     def _laws(self, design: Mapping[str, float]) -> dict[str, Marginal]:
         known, laws = self.known(design), {}
         for name, distribution in self.variables.items():
-            try:
+            with under(f"variables.{name}"):
                 laws[name] = distribution.marginal(known)
-            except InputError as error:
-                raise error.under(f"variables.{name}") from None
         return laws
 
     def _means(self, design: Mapping[str, float]) -> Scope:

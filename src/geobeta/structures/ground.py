@@ -1,14 +1,13 @@
 """The ground of one run: where its layers and water lie, and its properties at any points."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geobeta.core.arrays import Array, Indices, Mask
-from geobeta.core.errors import InputError
+from geobeta.core.errors import InputError, under
 from geobeta.core.exhibits import Shape
 from geobeta.core.scope import Scope
 from geobeta.mechanics.materials.law import Zone, law_named
@@ -24,14 +23,6 @@ _TOUCHING = 1e-9
 _COLUMN_POINTS = 12
 _LEAST_CONTACT_FACTOR = 0.1
 _NORMAL_OVER_SHEAR = 11.0
-
-
-@contextmanager
-def _under(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.under(key) from None
 
 
 def depth_on(line: Array, x: Array) -> Array:
@@ -109,13 +100,13 @@ class Ground:
         self.water_unit_weight = 0.0
         self._seeps = water is not None and water.seepage
         if water is not None:
-            with _under("water.table"):
+            with under("water.table"):
                 self.table = resolve_line(water.table, scope, left, right)
-            with _under("water.unit_weight"):
+            with under("water.unit_weight"):
                 self.water_unit_weight = scope.number(water.unit_weight)
 
     def _bottom_of(self, name: str, layer: Layer) -> Array:
-        with _under(f"layers.{name}.bottom"):
+        with under(f"layers.{name}.bottom"):
             if layer.bottom is None:
                 raise InputError("", "this is required but missing", "Add it.")
             return resolve_line(layer.bottom, self.scope, self.left, self.right)
@@ -176,7 +167,7 @@ class Ground:
         """A key of the layers at points, with defaults and gradients applied."""
         found = np.full(np.shape(x), np.nan)
         for name, inside, values in self._by_layer(x, depth, size, layer):
-            with _under(name):
+            with under(name):
                 found[inside] = values[key]
         return found
 
@@ -208,7 +199,7 @@ class Ground:
             return weight
         given = getattr(material, key) or material.unit_weight or 0.0
         x, top, height = x[crossed], top[crossed], (bottom - top)[crossed]
-        with _under(f"layers.{self.names[number]}"):
+        with under(f"layers.{self.names[number]}"):
             if not self.scope.varies_in_space(given):
                 weight[crossed] = height * material.values(key, self.scope, x[:1], top[:1])
                 return weight
@@ -227,7 +218,7 @@ class Ground:
         vertical = np.maximum(self.vertical_stress(x, depth) - pore_pressure, 0)
         horizontal, past, notes = np.zeros(len(x)), np.zeros(len(x)), []
         for name, inside, values in self._by_layer(x, depth, size, layer):
-            with _under(name):
+            with under(name):
                 horizontal[inside], past[inside], limited = stress_at_rest(values, vertical[inside])
             if limited:
                 notes.append(
@@ -248,7 +239,7 @@ class Ground:
         points = np.arange(len(x)) if points is None else points
         zones = []
         for name, inside, values in self._by_layer(x, depth, size, layer):
-            with _under(name):
+            with under(name):
                 zones.append(values.zone(points[inside]).named(name))
         return zones
 
@@ -274,7 +265,7 @@ class Ground:
         constants = np.zeros(len(x), CONSTANTS)
         constants["water_stiffness"] = water_stiffness / thickness
         for name, inside, values in self._by_layer(x, depth, size, layer):
-            with _under(name):
+            with under(name):
                 contact = _contact(values, (shear_modulus / thickness)[inside])
             for key, column in contact.items():
                 constants[key][inside] = column
@@ -290,7 +281,7 @@ class Ground:
         pore_pressure = self.pore_pressure(x, depth) * self.porous(layer)
         vertical = np.maximum(self.vertical_stress(x, depth) - pore_pressure, 0)
         for name, inside, values in self._by_layer(x, depth, None, layer):
-            with _under(name):
+            with under(name):
                 self._refuse_floating(values, pore_pressure[inside])
                 if stiffness:
                     found = _check_stiffness(values, vertical[inside])

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from geobeta.core.arrays import Array, Indices
-from geobeta.core.errors import InputError
+from geobeta.core.errors import InputError, under
 from geobeta.core.exhibits import Drawing, Shape
 from geobeta.core.scope import Scope
 from geobeta.mechanics.finite_elements.endings import Collapse, during
@@ -104,10 +104,8 @@ class Slope(StagedModel):
 
     def ground(self, scope: Scope) -> Ground:
         points = _leaning(np.array([[*map(scope.number, point)] for point in self.surface], float))
-        try:
+        with under("surface"):
             surface = resolve_line(Line.through(points).points, scope, *points[[0, -1], 0])
-        except InputError as error:
-            raise error.under("surface") from None
         surface = self._above_base(surface, scope)
         layers = {name: _with_stiffness(layer) for name, layer in self.layers.items()}
         return Ground(layers, self.water, scope, surface[0, 0], surface[-1, 0], surface)

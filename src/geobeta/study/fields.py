@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geobeta.core.errors import InputError
+from geobeta.core.errors import InputError, under
 from geobeta.core.exhibits import Drawing, Triangles
 from geobeta.core.formulas import names_in
 from geobeta.core.model import Domain
@@ -26,10 +26,8 @@ def random_fields(study: "Study", means: Scope) -> FieldSet:
     domain = _domain(study, _with_plain_fields(study, means, known))
     members: dict[str, RandomField] = {}
     for name, field in study.fields.items():
-        try:
+        with under(f"fields.{name}"):
             members[name] = lay_out(field, known, domain)
-        except InputError as error:
-            raise error.under(f"fields.{name}") from None
     reference = replace(means, fields={name: each.mean(known) for name, each in members.items()})
     random = {name: each for name, each in members.items() if each.shape.terms}
     warnings = list(_misplaced(study, means))
@@ -47,18 +45,14 @@ def _with_plain_fields(study: "Study", means: Scope, known: Scope) -> Scope:
     """The scope with each field as one number, which is enough to find where the ground lies."""
     values = dict(means.values)
     for name, field in study.fields.items():
-        try:
+        with under(f"fields.{name}"):
             values[name] = field.stated_mean(known)
-        except InputError as error:
-            raise error.under(f"fields.{name}") from None
     return replace(means, values=values)
 
 
 def _domain(study: "Study", scope: Scope) -> Domain | None:
-    try:
+    with under("model"):
         return study.model.domain(scope) if study.model else None
-    except InputError as error:
-        raise error.under("model") from None
 
 
 def _misplaced(study: "Study", means: Scope) -> Iterator[str]:
@@ -97,10 +91,8 @@ def _too_coarse(
     study: "Study", reference: Scope, fields: Mapping[str, RandomField]
 ) -> Iterator[str]:
     domain = _domain(study, reference)
-    try:
+    with under("model"):
         mesh = domain.mesh() if domain and domain.mesh else None
-    except InputError as error:
-        raise error.under("model") from None
     found = {name: _coarseness(field, mesh) for name, field in fields.items()} if mesh else {}
     for warning in dict.fromkeys(filter(None, found.values())):
         keys = ", ".join(f"fields.{name}" for name in found if found[name] == warning)

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
 from geobeta.analysis.targets import SYSTEM
-from geobeta.core.errors import InputError, suggest
+from geobeta.core.errors import InputError, suggest, under
 from geobeta.core.formulas import (
     CONSTANTS,
     FUNCTION_NAMES,
@@ -14,7 +14,7 @@ from geobeta.core.formulas import (
     inequality,
     names_in,
 )
-from geobeta.core.scope import Scope
+from geobeta.core.scope import Scope, not_one_number
 from geobeta.core.syntax import NAME, Name
 
 if TYPE_CHECKING:
@@ -31,10 +31,8 @@ def check_names(study: "Study") -> None:
         _check_limit_state(name, statement)
     known = dict.fromkeys([*own, *sorted(outputs), *CONSTANTS])
     for key, text in _formulas(study):
-        try:
+        with under(key):
             _check_reads(study, text, known)
-        except InputError as error:
-            raise error.under(key) from None
     _check_order(study)
     _check_sources(study, own, outputs)
     for index, (*pair, _) in enumerate(study.correlation.pairs):
@@ -47,10 +45,8 @@ def check_names(study: "Study") -> None:
             raise InputError(f"correlation.pairs.{index}", "a field is paired with a variable", fix)
     _check_at(study)
     for kind, settings in study.surrogates.items():
-        try:
+        with under(f"surrogates.{kind}"):
             settings.check(kind)
-        except InputError as error:
-            raise error.under(f"surrogates.{kind}") from None
 
 
 def name_warnings(study: "Study") -> list[str]:
@@ -100,12 +96,10 @@ def _formulas(study: "Study") -> Iterator[tuple[str, str]]:
 
 
 def _check_limit_state(name: str, statement: str) -> None:
-    try:
+    with under(f"limit_states.{name}"):
         if name == SYSTEM:
             raise InputError("", "this name stands for all limit states together", "Rename it.")
         inequality(statement)
-    except InputError as error:
-        raise error.under(f"limit_states.{name}") from None
 
 
 def _check_reads(study: "Study", text: str, known: Collection[str]) -> None:
@@ -164,14 +158,9 @@ def _check_sources(study: "Study", own: dict[str, str], outputs: set[str]) -> No
             for name in sorted(
                 scope.sources(names_in(text, True), True).intersection(study.fields)
             ):
-                fix = (
-                    f"Read it with at({name}, x, depth) or average({name}, x0, depth0, x1, depth1)."
-                )
-                raise InputError(key, f"the field '{name}' stands where one number is needed", fix)
-    try:
+                raise not_one_number(key, name)
+    with under("model"):
         inputs = study.model.input_names() if study.model else ()
-    except InputError as error:
-        raise error.under("model") from None
     for name in sorted(inputs):
         for output in sorted(scope.sources([name]) & later):
             cause = f"its input '{name}' depends on its own output '{output}'"

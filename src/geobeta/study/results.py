@@ -13,7 +13,7 @@ from pydantic import Field, ValidationError
 
 from geobeta.analysis.result import Finding, Result
 from geobeta.core.errors import InputError, RunError
-from geobeta.core.files import read_text, write_atomically
+from geobeta.core.files import read_text, strict_json, write_atomically
 
 FORMAT = 1
 _MOST_BYTES = 500_000_000
@@ -65,7 +65,7 @@ class Results(Finding):
         from geobeta.report.study_report import report_files
 
         folder = Path(folder)
-        stored = json.dumps(_finite(self.model_dump(exclude_none=True)), indent=1, allow_nan=False)
+        stored = strict_json(self.model_dump(exclude_none=True), indent=1)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             write_atomically(folder / "results.json", stored + "\n")
@@ -105,17 +105,6 @@ def _remove_stale_tables(folder: Path, fresh: Container[str]) -> None:
                     start = file.readline(100_000)
                 if heading in start:
                     (folder / name).unlink()
-
-
-def _finite(value: Any) -> Any:
-    """Strict JSON: null for what is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def plain(value: Any, folder: Path | None = None) -> Any:

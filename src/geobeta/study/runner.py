@@ -16,7 +16,7 @@ from geobeta.analysis.base import Analysis
 from geobeta.analysis.deterministic import Deterministic
 from geobeta.analysis.problem import Problem
 from geobeta.analysis.result import Result
-from geobeta.core.errors import InputError, suggest
+from geobeta.core.errors import InputError, suggest, under
 from geobeta.core.exhibits import Exhibit
 from geobeta.core.progress import Progress
 from geobeta.evaluation.evaluator import Evaluator
@@ -86,15 +86,11 @@ def _plan_case(values: dict[str, Any], study: Study, only: Sequence[str]) -> Pla
     space.joint(problem.design)
     warnings += variable_warnings(problem)
     if study.model is not None:
-        try:
+        with under("model"):
             warnings += study.model.check(space.mean_scope(problem.design))
-        except InputError as error:
-            raise error.under("model") from None
     for name, analysis in case.analyses.items():
-        try:
+        with under(f"analyses.{name}"):
             analysis.check(problem)
-        except InputError as error:
-            raise error.under(f"analyses.{name}") from None
     return replace(case, warnings=tuple(warnings))
 
 

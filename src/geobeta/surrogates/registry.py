@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from importlib import import_module
 from inspect import signature
 from typing import Any, NamedTuple
+
+from geobeta.core.settings import imported
 
 
 class Kind(NamedTuple):
@@ -26,20 +27,14 @@ class Kind(NamedTuple):
     @property
     def keys(self) -> list[str]:
         """The settings that are this surrogate's own."""
-        own = [key for place in (self.fit, self.plan) if place for key in _keys(_load(place))]
+        own = [key for place in (self.fit, self.plan) if place for key in _keys(imported(place))]
         return own + ["logarithmic", "validation_calls"] * self.calibrated
 
 
 def bind(place: str, settings: Mapping[str, object]) -> Callable[..., Any]:
     """One of a kind's functions, with those of the settings that it takes."""
-    function = _load(place)
+    function = imported(place)
     return partial(function, **{key: settings[key] for key in _keys(function) if key in settings})
-
-
-def _load(place: str) -> Callable[..., Any]:
-    module, name = place.split(":")
-    function: Callable[..., Any] = getattr(import_module(module), name)
-    return function
 
 
 def _keys(function: Callable[..., Any]) -> list[str]:

@@ -18,10 +18,7 @@ class Readings:
     @cached_property
     def names(self) -> frozenset[str]:
         """The fields, and the outputs and profiles that no name of the study hides."""
-        space, model = self.problem.space, self.problem.model
-        outputs = {*model.output_names(), *model.profile_axes()} if model else set()
-        hidden = {*space.definitions, *space.variables, *space.middle}
-        return frozenset(outputs - hidden | {*space.reference.fields})
+        return self.problem.model_outputs.union(self.problem.space.reference.fields)
 
     def behind(self, formulas: Iterable[str]) -> list[str]:
         """The outputs, and the uses of `at` and `average`, on which these formulas rest."""

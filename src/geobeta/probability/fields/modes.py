@@ -6,12 +6,11 @@ over a window is exact.
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from geobeta.core.arrays import Array
+from geobeta.core.threads import one_thread
 from geobeta.probability.fields.kernels import ExponentialKernel, Kernel
 
 Interval = tuple[float, float]
@@ -138,13 +137,8 @@ def _diagonalise(turns: Array, amplitudes: Array) -> tuple[Array, Array]:
     return shares[order], weights[:, order]
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def symmetric_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors, found on one thread so that every process gets equal bits."""
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         values, vectors = np.linalg.eigh(matrix)
     return values, vectors

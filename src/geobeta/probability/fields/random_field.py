@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geobeta.core.arrays import Array
-from geobeta.core.errors import InputError, suggest
+from geobeta.core.errors import InputError, suggest, under
 from geobeta.core.formulas import names_in
 from geobeta.core.model import Domain
 from geobeta.core.quantities import Formula
@@ -98,10 +98,8 @@ def _fixed(quantity: float | str, known: Scope, key: str) -> float:
     if _follows_design(quantity, known):
         fix = "Give one value that serves for all designs."
         raise InputError(key, "this cannot depend on a design variable", fix)
-    try:
+    with under(key):
         return known.number(quantity)
-    except InputError as error:
-        raise error.under(key) from None
 
 
 def _point_law(field: Field, known: Scope, extent: Extent) -> tuple[PointLaw, tuple[str, ...]]:
@@ -225,8 +223,6 @@ def _measured(
 def _readings(field: Field, warnings: list[str]) -> Array:
     if not isinstance(field.measurements, SiteData):
         return np.array(field.measurements, float)
-    try:
+    with under("measurements"):
         warnings.extend(field.measurements.readings().warnings)
         return np.column_stack(field.measurements.points())
-    except InputError as error:
-        raise error.under("measurements") from None

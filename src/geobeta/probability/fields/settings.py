@@ -9,14 +9,14 @@ from geobeta.core.errors import InputError
 from geobeta.core.quantities import NonNegative, Positive, Quantity, Range
 from geobeta.core.scope import Scope
 from geobeta.core.settings import Settings
-from geobeta.probability.distributions import Distribution
+from geobeta.probability.distributions import OR_SITE_FILE, Distribution
 from geobeta.probability.fields.modes import MOST_TERMS
 from geobeta.probability.fields.point_law import distribution_of
 from geobeta.probability.marginals import Marginal
 from geobeta.site.data import SiteData
 
 _Scale = Annotated[float | str, Range(above=0, at_most=math.inf)]
-_Finite = Annotated[float, pydantic.Field(allow_inf_nan=False)]
+_Point = tuple[pydantic.FiniteFloat, pydantic.FiniteFloat, pydantic.FiniteFloat]
 
 
 class Region(Settings):
@@ -49,7 +49,7 @@ class Field(Distribution):
     """The expansion ends when its terms hold this share of the variance."""
     terms: Annotated[int, pydantic.Field(ge=1, le=MOST_TERMS)] | None = None
     """The number of terms, in place of `variance_kept`."""
-    measurements: tuple[tuple[_Finite, _Finite, _Finite], ...] | SiteData | None = None
+    measurements: Annotated[tuple[_Point, ...] | SiteData, OR_SITE_FILE] | None = None
     """Points [x, depth, value], or a site file, on which the field is conditioned."""
     measurement_error: NonNegative | None = None
     """Deviation of the measurements' error, as a share of the field's own deviation."""
@@ -63,11 +63,6 @@ class Field(Distribution):
             fix = "Give [horizontal, vertical], or one number for both."
             raise InputError("", f"{len(given)} numbers are given", fix)
         return given
-
-    @pydantic.field_validator("measurements", mode="before")
-    @classmethod
-    def _from_a_site_file(cls, given: Any) -> Any:
-        return SiteData(**given) if isinstance(given, dict) else given
 
     @pydantic.model_validator(mode="after")
     def _keys_agree(self) -> Self:

@@ -1,0 +1,20 @@
+"""Linear algebra on one thread, so that every process gets the same bits."""
+
+import sys
+from contextlib import AbstractContextManager
+from functools import lru_cache
+from typing import Any
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """A block in which the numerical libraries use a single thread."""
+    limited: AbstractContextManager[object] = _thread_pools(len(sys.modules)).limit(limits=1)
+    return limited
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_imported: int) -> Any:
+    """The search for libraries takes milliseconds, so it is repeated only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
