@@ -1,18 +1,21 @@
 """Element tests of the Hardening Soil models against closed forms."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.optimize import nnls
 
 from geobeta.core.errors import InputError
 from geobeta.core.scope import Scope
 from geobeta.laboratory import oedometer, simple_shear, triaxial
 from geobeta.mechanics.element_tests import AXIAL, RADIAL, SHEAR, Sample
 from geobeta.mechanics.materials.dilatancy import mobilised_dilation
+from geobeta.mechanics.materials.hardening_kernel import CAP_STRESS, SHEAR_STRAIN
 from geobeta.mechanics.materials.hardening_soil import HARDENING_SOIL_SMALL, fitted_cap
 from geobeta.mechanics.materials.soil import Soil
 from geobeta.structures.ground import Ground, Layer
@@ -201,6 +204,14 @@ def test_first_loading_reaches_the_secant_of_0_722_at_its_own_strain(memory, thr
     assert sample.readings().stress[-1, SHEAR] / strain / 187.5e3 == approx(0.722, abs=1e-3)
 
 
+@pytest.mark.parametrize("drainage", ["drained", "undrained-a"])
+def test_in_first_loading_bricks_are_the_default_memory_at_half_its_threshold(drainage):
+    clay = SOFT_CLAY.replace(drainage=drainage)
+    bricks = clay.replace(small_strain_memory="bricks", threshold_strain=2 * 8e-4)
+    ours, theirs = (triaxial(soil, 80, 0.02, steps=40) for soil in (clay, bricks))
+    assert theirs["deviator_stress"] == approx(ours["deviator_stress"], rel=0.01, abs=1e-6)
+
+
 @pytest.mark.parametrize("memory", ["bricks", "plaxis"])
 def test_large_strains_leave_the_unloading_modulus_and_ageing_restores_g0(memory):
     sample = unyielding_sample(small_strain_memory=memory)
@@ -258,6 +269,42 @@ def test_pulling_stops_at_the_tensile_strength():
     sample = Sample(zone_of(SAND.replace(cohesion=10, tensile_strength=4)), 100, 100)
     sample.load({AXIAL: -0.02, RADIAL: -0.02}, steps=20)
     assert sample.readings().stress[-1] == approx([-4, -4, 0])
+
+
+def test_any_step_meets_the_surfaces_and_flows_only_along_those_that_hold_it():
+    """The model's own equations, with all six orders of the principal stresses as surfaces."""
+    layer = SAND.replace(dilation_angle=0, cohesion=10, tensile_strength=3)
+    sine, apex = np.sin(np.radians(35)), 10 / np.tan(np.radians(35))
+    shape, flatness = (3 + sine) / (3 - sine), fitted_cap(zone_of(layer)).steepness[0] ** -2
+    soil, rng, seen = Soil([zone_of(layer)], 1), np.random.default_rng(1), set()
+    for _ in range(400):
+        start = rng.uniform(5, 200) * rng.uniform(0.5, 1, 3)
+        strain = rng.normal(size=3) * 10 ** rng.uniform(-4, -1)
+        strain -= rng.choice([0, 1]) * strain.mean()
+        old = soil.start(np.r_[-start, 0][None], rng.choice([0.0, 300.0], 1))
+        new = old.copy()
+        assert soil.update(old, np.r_[-strain, 0][None], new, np.zeros((1, 4, 4)))
+        stress, slip, size = -new.stress[0, :3], *new.history[0, [SHEAR_STRAIN, CAP_STRESS]]
+        before, after = (np.sqrt((each.min() + apex) / (100 + apex)) for each in (start, stress))
+        plastic = strain - (1.2 * (stress - start) - 0.2 * (stress - start).sum()) / (90e3 * before)
+        failure = 2 * sine * (stress.min() + apex) / (1 - sine)
+        deviator = np.ptp(stress)
+        cone = deviator * (1.1 / 30e3 / (1 - 0.9 * deviator / failure) - 2 / 90e3) / after
+        on_cone = max(cone / slip, deviator / failure)
+        assert on_cone < 1 + 1e-6 and stress.min() > -3 - 1e-6
+        flows = [-axis for axis in np.eye(3) if axis @ stress < -3 + 1e-6]
+        for major, middle, minor in permutations(np.eye(3)):
+            if on_cone > 1 - 1e-6 and (major - minor) @ stress > deviator - 1e-6:
+                flows.append(major - minor)
+            across = major + (shape - 1) * middle - shape * minor
+            sheared = max(across @ stress, 0)
+            radius = np.sqrt(stress.mean() ** 2 + flatness * sheared**2)
+            assert radius < size * (1 + 1e-6)
+            if radius > size * (1 - 1e-6):
+                flows.append(stress.mean() / 3 + flatness * sheared * across)
+        assert nnls(np.column_stack([np.zeros(3), *flows]), plastic)[1] < 1e-9
+        seen.add(int(new.yielding[0]))
+    assert len(seen) == 6
 
 
 def test_error_falls_in_proportion_to_the_step():
