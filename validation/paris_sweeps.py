@@ -7,9 +7,9 @@ from validation.paris import RUNS, STUDY
 
 SWEEPS = {
     "definitions.limit": {
-        0.017: "near 0.5: the distribution peaks there",
+        0.017: "the deflection peaks near this limit",
         0.020: "",
-        0.024: "3.6e-4 at 28 mm",
+        0.024: "falls to 3.6e-4 at 28 mm",
     },
     "definitions.contact": {0.75: "", 0.5: "about 1,000 times that at 1"},
 }

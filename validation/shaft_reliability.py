@@ -16,7 +16,7 @@ EXAMPLES = {
     "shaft-undrained": Published(
         "2.2e-3 from 99 runs", "k 0.34, ri 0.33, su0 0.30, gamma under 0.08"
     ),
-    "shaft-seepage": Published("0.018 from 80 runs", "c first, at 0.6"),
+    "shaft-seepage": Published("0.018 from 80 runs", "c 0.6, then rk, ri and phi"),
     "shaft-seepage-field": Published("8.7e-3 from 1,945 runs", "not given"),
 }
 
