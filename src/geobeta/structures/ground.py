@@ -9,6 +9,7 @@ import numpy as np
 from geobeta.core.arrays import Array, Indices, Mask
 from geobeta.core.errors import InputError, under
 from geobeta.core.exhibits import Shape
+from geobeta.core.lines import TOUCHING, deeper_of, depth_on, distance_between
 from geobeta.core.scope import Scope
 from geobeta.mechanics.materials.law import Zone, law_named
 from geobeta.structures.at_rest import InitialStress, stress_at_rest
@@ -19,15 +20,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Ground", "InitialStress", "Layer", "Material", "Water", "depth_on", "resolve_line"]
 
-_TOUCHING = 1e-9
 _COLUMN_POINTS = 12
 _LEAST_CONTACT_FACTOR = 0.1
 _NORMAL_OVER_SHEAR = 11.0
-
-
-def depth_on(line: Array, x: Array) -> Array:
-    """The depth of a line of (x, depth) points at each x."""
-    return np.asarray(np.interp(x, line[:, 0], line[:, 1]))
 
 
 def resolve_line(boundary: float | str | Line, scope: Scope, left: float, right: float) -> Array:
@@ -38,34 +33,12 @@ def resolve_line(boundary: float | str | Line, scope: Scope, left: float, right:
     line = np.array([[scope.number(x), scope.number(depth)] for x, depth in boundary])
     if (np.diff(line[:, 0]) <= 0).any():
         raise InputError("", "x does not increase from point to point", "List them left to right.")
-    if line[0, 0] > left + _TOUCHING or line[-1, 0] < right - _TOUCHING:
+    if line[0, 0] > left + TOUCHING or line[-1, 0] < right - TOUCHING:
         cause = f"the line runs from x = {line[0, 0]:g} to {line[-1, 0]:g}, which leaves a gap"
         raise InputError("", cause, f"Extend it across the model, from x = {left:g} to {right:g}.")
-    inside = (line[:, 0] > left + _TOUCHING) & (line[:, 0] < right - _TOUCHING)
+    inside = (line[:, 0] > left + TOUCHING) & (line[:, 0] < right - TOUCHING)
     x = np.concatenate([[left], line[inside, 0], [right]])
     return np.column_stack([x, depth_on(line, x)])
-
-
-def _deeper_of(line: Array, other: Array) -> Array:
-    """The line, except that it follows the other wherever that lies deeper."""
-    x = np.union1d(line[:, 0], other[:, 0])
-    lead = depth_on(line, x) - depth_on(other, x)
-    if (lead >= 0).all():
-        return line
-    crosses = np.flatnonzero(lead[:-1] * lead[1:] < 0)
-    share = lead[crosses] / (lead[crosses] - lead[crosses + 1])
-    crossings = x[crosses] + share * np.diff(x)[crosses]
-    own = line[line[:, 1] >= depth_on(other, line[:, 0])]
-    followed = other[other[:, 1] > depth_on(line, other[:, 0]) - _TOUCHING]
-    points = np.vstack([own, followed, np.column_stack([crossings, depth_on(line, crossings)])])
-    points = points[np.argsort(points[:, 0], kind="stable")]
-    return np.asarray(points[np.append(True, np.abs(np.diff(points, axis=0)).max(1) > _TOUCHING)])
-
-
-def _thickness(top: Array, bottom: Array) -> tuple[Array, Array]:
-    """Where either line bends, and the distance between them there."""
-    x = np.union1d(top[:, 0], bottom[:, 0])
-    return x, depth_on(bottom, x) - depth_on(top, x)
 
 
 class Ground:
@@ -93,7 +66,7 @@ class Ground:
         level = resolve_line(0.0, scope, left, right)
         self.surface = level if surface is None else np.asarray(surface, float)
         self._stated_bottoms = [self._bottom_of(name, layer) for name, layer in layers.items()]
-        self.bottoms = [_deeper_of(line, self.surface) for line in self._stated_bottoms]
+        self.bottoms = [deeper_of(line, self.surface) for line in self._stated_bottoms]
         self._refuse_overlaps()
         self.base = float(self.bottoms[-1][:, 1].max())
         self.table: Array | None = None
@@ -114,21 +87,21 @@ class Ground:
     def _refuse_overlaps(self) -> None:
         stated = zip(self.names, self._stated_bottoms, strict=True)
         for (upper, top), (name, bottom) in pairwise(stated):
-            x, thickness = _thickness(top, bottom)
-            if thickness.min() < -_TOUCHING or thickness.max() <= _TOUCHING:
+            x, thickness = distance_between(top, bottom)
+            if thickness.min() < -TOUCHING or thickness.max() <= TOUCHING:
                 cause = (
                     f"the layers '{upper}' and '{name}' overlap: at x = {x[thickness.argmin()]:g} "
                     f"the bottom of '{name}' is not below that of '{upper}'"
                 )
                 fix = "List the layers from the top down, each ending below the one before."
                 raise InputError(f"layers.{name}.bottom", cause, fix)
-        if _thickness(self.surface, self.bottoms[0])[1].max() <= _TOUCHING:
+        if distance_between(self.surface, self.bottoms[0])[1].max() <= TOUCHING:
             cause = "the layer lies wholly above the ground's surface"
             raise InputError(
                 f"layers.{self.names[0]}.bottom", cause, "Depth is positive downwards."
             )
-        cover = _thickness(self.surface, self._stated_bottoms[-1])[1]
-        if cover.min() < -_TOUCHING or (cover[1:-1] <= _TOUCHING).any():
+        cover = distance_between(self.surface, self._stated_bottoms[-1])[1]
+        if cover.min() < -TOUCHING or (cover[1:-1] <= TOUCHING).any():
             cause = "the base reaches the ground's surface, which leaves a gap"
             raise InputError(f"layers.{self.names[-1]}.bottom", cause, "Make it deeper.")
 
@@ -315,7 +288,7 @@ class Ground:
             top = self._top(number, across)
             height = depth_on(bottom, across) - top
             points = np.stack([across, top + down * height, np.full(top.shape, number)])
-            probes.append(points[:, height > _TOUCHING])
+            probes.append(points[:, height > TOUCHING])
         x, depth, layer = np.hstack(probes)
         return x, depth, layer.astype(np.intp)
 
@@ -333,8 +306,8 @@ class Ground:
             for name, (top, bottom) in zip(self.names, pairwise(lines), strict=True)
         ]
         if self.table is not None:
-            if _thickness(self.table, self.surface)[1].max() > _TOUCHING:
-                bed = _deeper_of(self.surface, self.table)
+            if distance_between(self.table, self.surface)[1].max() > TOUCHING:
+                bed = deeper_of(self.surface, self.table)
                 shapes.append(Shape("water", np.vstack([self.table, bed[::-1]])))
             shapes.append(Shape("water-table", self.table))
         return shapes

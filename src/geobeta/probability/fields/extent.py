@@ -6,16 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geobeta.core.arrays import Array, Mask
+from geobeta.core.lines import depth_on
 from geobeta.probability.fields.modes import Interval
 
 Polyline = tuple[tuple[float, float], ...]
 EVERYWHERE = (-math.inf, math.inf)
 _TOUCHING = 1e-6
-
-
-def depth_on(line: Polyline, x: Array) -> Array:
-    """The depth of a line of (x, depth) points at each x."""
-    return np.asarray(np.interp(x, *np.transpose(line)))
 
 
 @dataclass(frozen=True)

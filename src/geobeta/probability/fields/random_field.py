@@ -9,13 +9,14 @@ import numpy as np
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError, suggest, under
 from geobeta.core.formulas import names_in
+from geobeta.core.lines import depth_on
 from geobeta.core.model import Domain
 from geobeta.core.quantities import Formula
 from geobeta.core.scope import FieldDraws, Scope
 from geobeta.probability.fields import kernels
 from geobeta.probability.fields.conditioning import merged
 from geobeta.probability.fields.expansion import Expansion
-from geobeta.probability.fields.extent import EVERYWHERE, Extent, Polyline, depth_on
+from geobeta.probability.fields.extent import EVERYWHERE, Extent, Polyline
 from geobeta.probability.fields.modes import Interval
 from geobeta.probability.fields.point_law import PointLaw, Trend
 from geobeta.probability.fields.settings import Field, Region
