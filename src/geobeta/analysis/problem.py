@@ -17,7 +17,7 @@ from geobeta.core.arrays import Array, Mask
 from geobeta.core.errors import InputError
 from geobeta.core.formulas import Value
 from geobeta.core.model import Model
-from geobeta.core.progress import Progress
+from geobeta.core.progress import Progress, StepsOnly
 from geobeta.core.runs import Runs
 from geobeta.core.scope import Scope
 from geobeta.evaluation.evaluator import Evaluator
@@ -102,7 +102,7 @@ class Problem:
     @property
     def progress(self) -> Progress:
         """Where to tell of progress."""
-        return self.evaluator.progress
+        return StepsOnly(self.evaluator.progress) if self.stand_in else self.evaluator.progress
 
     @cached_property
     def model_inputs(self) -> frozenset[str]:

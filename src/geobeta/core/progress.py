@@ -19,3 +19,13 @@ class Progress:
 
     def say(self, message: str) -> None:
         """The current analysis has reached a new step."""
+
+
+class StepsOnly(Progress):
+    """Passes on the steps alone: the samples of a surrogate are no model runs."""
+
+    def __init__(self, listener: Progress) -> None:
+        self._listener = listener
+
+    def say(self, message: str) -> None:
+        self._listener.say(message)

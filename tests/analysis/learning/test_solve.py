@@ -5,6 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 import geobeta as gb
+from geobeta.core.progress import Progress
 from validation.problems import PROBLEMS
 
 HEAVE = Path(__file__).parents[3] / "examples" / "basal-heave.toml"
@@ -138,3 +139,10 @@ def test_auto_learns_an_expensive_model_and_a_second_run_replays_the_store(tmp_p
     again = gb.Auto().run(study, out=tmp_path / "out", workers=2)
     assert (again.system, again.model_calls) == (first.system, first.model_calls)
     assert len(log.read_text()) == first.model_calls
+
+
+def test_the_samples_of_a_surrogate_are_not_announced_as_runs(toy, monkeypatch):
+    announced = []
+    monkeypatch.setattr(Progress, "expect", lambda self, runs: announced.append(runs))
+    found = gb.Subset(surrogate="pck").run(toy(lambda x: (x[0], 0), 1, "y <= 3"))
+    assert 0 < max(announced) <= found.model_calls + 40
