@@ -16,7 +16,7 @@ from geobeta.core.arrays import Array, Indices
 from geobeta.mechanics.cone_programs import kernels
 from geobeta.mechanics.cone_programs.cone_program import ConeProgram
 from geobeta.mechanics.sparse.kernels import Offsets
-from geobeta.mechanics.sparse.pattern import Matrix, Pattern, analyse
+from geobeta.mechanics.sparse.pattern import Matrix, Pattern, analyse, starts_of
 
 _OF_UNKNOWNS, _OF_EQUATIONS, _OF_DIAGONAL = 1e-8, 1e-8, 1e-13
 """Regularisation: added to H and to A H⁻¹ Aᵀ, and a share of the latter's own diagonal."""
@@ -54,16 +54,12 @@ class _Layout:
     diagonal: Indices
 
 
-def _starts(lengths: Indices) -> Indices:
-    return np.r_[0, np.cumsum(lengths)].astype(np.intp)
-
-
 @lru_cache(maxsize=2)
 def _layout(structure: _Structure) -> _Layout:
     """Kept for the two bounds, since all samples on one mesh have the same."""
     owner, balance, equations = structure.owner, structure.balance, structure.balance.shape[0]
     rank, sizes = np.argsort(np.argsort(owner, kind="stable")), np.bincount(owner)
-    first, square_start, sorted_owner = _starts(sizes), _starts(sizes**2), np.sort(owner)
+    first, square_start, sorted_owner = starts_of(sizes), starts_of(sizes**2), np.sort(owner)
     row_start = square_start[sorted_owner] - first[sorted_owner]
     row_start += (np.arange(len(owner)) - first[sorted_owner]) * sizes[sorted_owner]
 
@@ -74,12 +70,12 @@ def _layout(structure: _Structure) -> _Layout:
     pairs, pair = np.unique(block * equations + equation, return_inverse=True)
     pair_block, pair_equation = np.divmod(pairs, equations)
     widths = np.bincount(pair_block, minlength=len(sizes))
-    pair_start, panel_start = _starts(widths), _starts(sizes * widths)
+    pair_start, panel_start = starts_of(widths), starts_of(sizes * widths)
     in_panels = panel_start[block] + (rank[balance.indices] - first[block]) * widths[block]
 
     repeats = widths[pair_block]
     partners = np.arange(repeats.sum()) + np.repeat(
-        pair_start[pair_block] - _starts(repeats)[:-1], repeats
+        pair_start[pair_block] - starts_of(repeats)[:-1], repeats
     )
     rows, columns = np.repeat(pair_equation, repeats), pair_equation[partners]
     pattern = analyse(rows, columns, equations)
@@ -107,7 +103,8 @@ class Condensed:
         self.limits.sum_duplicates()
         self.cones = self.rank[program.cones.T]
         self._in_squares = (layout.blocks.row_start[self.cones][:, None] + self.cones).ravel()
-        self._panels = np.bincount(layout.in_panels, program.balance.data, layout.panel_storage)
+        self._panels = np.zeros(layout.panel_storage)
+        np.add.at(self._panels, layout.in_panels, program.balance.data)
         self._transposed = self.balance.T
         self._squares = np.zeros(layout.blocks.square_start[-1])
         self._matrix = Matrix(layout.pattern)

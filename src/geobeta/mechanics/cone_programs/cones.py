@@ -39,7 +39,7 @@ class Cones:
     @property
     def identity(self) -> Array:
         """The vector in the middle of them all."""
-        return np.r_[np.ones(self.lines + self.count), np.zeros(2 * self.count)]
+        return np.repeat([1.0, 0.0], [self.lines + self.count, 2 * self.count])
 
     def parts(self, vector: Array) -> tuple[Array, Array]:
         """The half-lines' entries, and the cones' as three rows."""

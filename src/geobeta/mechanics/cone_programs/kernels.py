@@ -65,10 +65,10 @@ def solve_blocks(blocks: Blocks, factors: Array, values: Array) -> None:
                 value -= factors[own + column] * values[first + column]
             values[first + row] = value * factors[own + row]
         for done in range(size):
-            row = size - np.uint64(1) - done
-            own = start + row * size
-            values[first + row] = value = values[first + row] * factors[own + row]
-            for column in range(row):
+            last = size - np.uint64(1) - done
+            own = start + last * size
+            values[first + last] = value = values[first + last] * factors[own + last]
+            for column in range(last):
                 values[first + column] -= factors[own + column] * value
 
 

@@ -83,12 +83,13 @@ def analyse(rows: Indices, columns: Indices, size: int) -> Pattern:
     tree = kernels.elimination_tree(ordered.indptr.astype(np.intp), ordered.indices.astype(np.intp))
     groups, children, levels = _postorder(*_amalgamate(*tree))
     order = order[np.concatenate(groups)]
-    first = _starts([len(group) for group in groups])
+    first = starts_of([len(group) for group in groups])
     fronts, stack_size = _lay_out(graph[order][:, order], first, children, levels)
     return Pattern(np.argsort(order), fronts, stack_size)
 
 
-def _starts(lengths: list[int] | Indices) -> Indices:
+def starts_of(lengths: list[int] | Indices) -> Indices:
+    """Where pieces of these lengths start when laid end to end, and then their end."""
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.intp)
 
 
@@ -162,12 +163,12 @@ def _lay_out(
     update_start, stack_size = _stack_places((heights**2).tolist(), children, levels)
     fronts = Fronts(
         first,
-        _starts(heights),
+        starts_of(heights),
         np.concatenate(rows).astype(np.uint32),
         np.concatenate(in_parent).astype(np.uint32),
-        _starts(widths * (widths + 2 * heights)),
+        starts_of(widths * (widths + 2 * heights)),
         update_start,
-        _starts([len(each) for each in children]),
+        starts_of([len(each) for each in children]),
         np.array([child for each in children for child in each], np.intp),
     )
     return fronts, stack_size
