@@ -5,11 +5,13 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
 import geobeta as gb
-from geobeta.core.exhibits import Bars, Table
-from geobeta.report.page import Section, render_page
+from geobeta.core.exhibits import Bars, Chart, Drawing, Series, Shape, Table
+from geobeta.report.drawings import drawing_svg
+from geobeta.report.page import Section, render_page, without_repeats
 from geobeta.report.sweeps import sweep_exhibits
 from geobeta.report.tables import result_tables
 
@@ -48,12 +50,12 @@ class Page(HTMLParser):
 def test_the_report_opens_with_the_verdict_and_holds_all_its_parts(folder):
     text = Page((folder / "report.html").read_text("utf-8")).text
     parts = [
-        "The target is missed",
+        "The target of β ≥ 3 (Pf ≤ 1.35e-3) is missed",
         "Variables",
         "Importance",
         "Distribution",
         "Convergence",
-        "All 3 cases ended ok.\n",
+        "All 3 cases ended ok. Meeting every target: 0. Missing one or more: 3.\n",
     ]
     places = [text.rindex(part) if "cases" in part else text.index(part) for part in parts]
     assert places == sorted(places)
@@ -107,6 +109,15 @@ def test_what_says_nothing_is_left_off_the_page():
     assert text.split() == ["Kept", "filled", "0", "0"]
 
 
+def test_a_layer_below_the_window_is_not_named():
+    layers = [
+        Shape("soil", [(0, top), (9, top), (9, top + 5), (0, top + 5)], name)
+        for name, top in (("fill", 0), ("chalk", 5))
+    ]
+    text = Page(drawing_svg(Drawing("", layers, window=((0, 0), (9, 4))))).text
+    assert ("fill" in text, "chalk" in text) == (True, False)
+
+
 def test_too_wide_a_table_keeps_its_last_column():
     text = shown(Table("Runs", [*"abcdefghijklmnopqrst", "message"], [[1.0] * 20 + ["crashed"]]))
     assert "crashed" in text
@@ -132,3 +143,25 @@ def test_a_sweep_gives_a_bound_where_nothing_failed_and_says_where_the_target_is
     weak, strong = (dict(zip(table.columns, row, strict=True)) for row in table.rows)
     assert (weak["targets"], strong["targets"]) == ("g: missed", "met")
     assert strong["Pf"] == "< 2.99e-3"  # 1 - 0.05^(1/1000)
+
+
+def test_a_swept_key_that_changes_nothing_in_an_analysis_is_left_out_of_its_table():
+    study = gb.Study(
+        variables={"r": gb.Normal(mean=1, std=1)},
+        definitions={"twice": "2 * r"},
+        analyses={"mean": gb.Deterministic()},
+        sweep={"variables.r.mean": [1, 2], "variables.r.std": [1, 2, 3]},
+    )
+    table = sweep_exhibits(study.run().cases, {})[-1]
+    assert table.columns == ["variables.r.mean", "status", "twice"]
+    assert table.rows == [[1, "ok", 2], [2, "ok", 4]]
+
+
+def test_an_exhibit_that_an_earlier_analysis_showed_is_named_and_not_repeated():
+    def chart(last):
+        return Chart("Learning", "runs", "Pf", [Series("g", range(2), np.array([0.1, last]))])
+
+    sections = [Section(name, [chart(y)]) for name, y in (("a", 0.2), ("b", 0.2), ("c", 0.3))]
+    kept = list(without_repeats(sections))
+    assert [len(section.exhibits) for section in kept] == [1, 0, 1]
+    assert "not repeated: Learning" in kept[1].text

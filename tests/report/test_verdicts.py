@@ -85,8 +85,8 @@ def test_limit_states_that_meet_a_target_only_singly_are_not_passed_off_as_a_who
 )
 def test_the_verdict_at_the_means_gives_what_the_limit_states_read(limit, ending, tone):
     study = gb.Study(
-        definitions={"idle": 7, "load": 2},
-        limit_states={"g": f"load <= {limit}"},
+        definitions={"idle": "3 + 4", "load": "1 + 1", "limit": limit},
+        limit_states={"g": "load <= limit"},
         analyses={"mean": gb.Deterministic()},
     )
     said = verdict_of(study.run(), "mean")

@@ -132,21 +132,26 @@ class Scatter:
         axes = self.problem.model.profile_axes() if self.problem.model else {}
         for whole in (name for name in axes if "." not in name):
             stages = [name for name in axes if name.endswith(f".{whole}")] or [whole]
+            lacking = [name for name in stages if len(self._profiles.get(name, ())) < 2]
             series = [
-                _band(name.split(".")[0], self._profiles[name], axes[name].against_depth)
+                Series("", [], [])  # so that each stage has one colour in every chart
+                if name in lacking
+                else _band(name.split(".")[0], self._profiles[name], axes[name].against_depth)
                 for name in stages
-                if len(self._profiles.get(name, ())) > 1
             ]
+            caption = "Median, and the band from 5 % to 95 %, where the structure stands."
+            if lacking:
+                caption += f" No band for {', '.join(name.split('.')[0] for name in lacking)}."
             labels = [axes[whole].position_label, axes[whole].value_label]
             x_label, y_label = labels[::-1] if axes[whole].against_depth else labels
-            if series:
+            if lacking != stages:
                 yield Chart(
                     f"Scatter of {whole.replace('_', ' ')}",
                     x_label,
                     y_label,
                     series,
                     against_depth=axes[whole].against_depth,
-                    caption="Median, and the band from 5 % to 95 %, of the runs that stood.",
+                    caption=caption,
                     sinking=whole == "settlement",
                 )
 

@@ -85,11 +85,21 @@ class Bars:
 class Shape:
     """A part of a drawing, in (x, depth). Soil, concrete and water are filled; the rest are lines.
 
-    A load is an arrow, and a dimension a double arrow, from the first point to the second.
+    A load is an arrow, and a dimension a double arrow, from the first point to the second. A
+    level is a guide that is named beside its first point.
     """
 
     kind: Literal[
-        "soil", "concrete", "water", "wall", "support", "water-table", "guide", "load", "dimension"
+        "soil",
+        "concrete",
+        "water",
+        "wall",
+        "support",
+        "water-table",
+        "guide",
+        "level",
+        "load",
+        "dimension",
     ]
     points: Sequence[Point] | Array
     label: str = ""

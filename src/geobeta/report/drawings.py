@@ -15,11 +15,13 @@ from geobeta.report.canvas import ALERT, as_svg, canvas
 
 _SOILS = ("#eadbb8", "#cdbb9a", "#d9e0c0", "#e3c7a8", "#c5c9bd", "#f0e6cf", "#c9b6a8")
 _INK, _WATER = "#1d2939", "#2a7fc1"
+_FILLS = ("soil", "concrete", "water")
 _LINES: dict[str, dict[str, Any]] = {
     "wall": {"color": _INK, "linewidth": 3, "solid_capstyle": "butt"},
     "support": {"color": "#9a3412", "linewidth": 2},
     "water-table": {"color": _WATER, "linewidth": 1.2, "linestyle": "--"},
     "guide": {"color": "#475467", "linewidth": 0.8, "linestyle": ":"},
+    "level": {"color": "#475467", "linewidth": 0.8, "linestyle": ":"},
 }
 _LABEL: dict[str, Any] = {
     "fontsize": 8,
@@ -27,7 +29,7 @@ _LABEL: dict[str, Any] = {
     "textcoords": "offset points",
     "bbox": {"facecolor": "white", "alpha": 0.65, "edgecolor": "none", "pad": 0.8},
 }
-_LARGE, _SMALL = (6.6, 3.9), (3.2, 3.2)
+_LARGE, _SMALL = (6.6, 4.0), (3.2, 3.2)
 """The most width and height of the section itself, in inches."""
 
 
@@ -68,7 +70,7 @@ def _draw(axes: Axes, shape: Shape, soil: str, outline: bool, window: tuple[Arra
         return
     place, offset = np.clip(points, *window)[-1], (0, 2)
     style: dict[str, Any] = {"ha": "right", "va": "bottom"}
-    if shape.kind in ("soil", "concrete", "water"):
+    if shape.kind in _FILLS:
         face = {"soil": soil, "concrete": "#b4bac3", "water": "#cfe6f7"}[shape.kind]
         edge = {"soil": "#8a7a5c", "concrete": _INK, "water": "none"}[shape.kind]
         face = "none" if outline and shape.kind == "soil" else face
@@ -81,12 +83,15 @@ def _draw(axes: Axes, shape: Shape, soil: str, outline: bool, window: tuple[Arra
         style = {"ha": "center", "va": "center"}
     elif shape.kind in _LINES:
         axes.plot(*points.T, zorder=5, **_LINES[shape.kind])
-        if shape.kind != "water-table":
+        if shape.kind == "level":
+            place, offset, style = points[0], (-3, 0), {"ha": "right", "va": "center"}
+        elif shape.kind != "water-table":
             place, offset = np.clip(points, *window).mean(axis=0), (3, 2)
             style = {"ha": "left" if shape.kind == "wall" else "center", "va": "bottom"}
     else:
         place, offset, style = _draw_arrow(axes, shape.kind, points[0], points[-1])
-    if shape.label and np.ptp(np.clip(points, *window), axis=0).any():
+    extents = np.ptp(np.clip(points, *window), axis=0)
+    if shape.label and (extents.all() if shape.kind in _FILLS else extents.any()):
         axes.annotate(shape.label, (place[0], place[1]), offset, **_LABEL | style)
 
 

@@ -15,7 +15,8 @@ def toml_text(table: Mapping[str, Any], path: str = "") -> str:
         line = f"{_key(key)} = {_inline(value)}"
         if isinstance(value, Mapping) and (not path or len(line) > _WIDEST):
             inner = f"{path}{_key(key)}"
-            later.append(f"\n[{inner}]\n{toml_text(value, f'{inner}.')}" if value else "")
+            body = toml_text(value, f"{inner}.")
+            later.append(body if body[:1] in ("", "\n") else f"\n[{inner}]\n{body}")
         else:
             lines.append(f"{line}\n")
     return "".join([*lines, *later])

@@ -1,12 +1,14 @@
 """One self-contained, printable HTML page of exhibits."""
 
+import json
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 
@@ -38,6 +40,27 @@ class Section:
         name = f"{exhibit.name}.csv" if isinstance(exhibit, Table) else exhibit.filename
         prefix = self.prefix.encode()[:120].decode(errors="ignore")
         return re.sub(r"[^\w.-]", "_", f"{prefix}{name}").lstrip(".")
+
+
+def without_repeats(sections: Sequence[Section]) -> Iterator[Section]:
+    """Analyses that share a surrogate share its exhibits; the later ones only name them."""
+    first: dict[str, str] = {}
+    for section in sections:
+        kept, repeats = [], []
+        for exhibit in section.exhibits:
+            shareable = isinstance(exhibit, Chart | Table) and not getattr(exhibit, "name", "")
+            key = json.dumps(asdict(exhibit), default=_listed) if shareable else None
+            source = first.setdefault(key, section.title) if key else section.title
+            if source == section.title:
+                kept.append(exhibit)
+            else:
+                repeats.append(exhibit.title)
+        note = f" The same as above, and not repeated: {'; '.join(repeats)}." * bool(repeats)
+        yield replace(section, exhibits=kept, text=section.text + note)
+
+
+def _listed(numbers: Any) -> object:
+    return np.asarray(numbers).tolist()
 
 
 def _picture(exhibit: Chart | Bars | Drawing) -> Markup:

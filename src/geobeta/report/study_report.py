@@ -9,12 +9,14 @@ from typing import Any, Protocol
 
 from geobeta.analysis.result import Result
 from geobeta.core.exhibits import Attachment, Drawing, Exhibit, Table
+from geobeta.core.formulas import names_in
 from geobeta.core.wording import counted
 from geobeta.report.listing import toml_text
-from geobeta.report.page import Section, render_page
+from geobeta.report.page import Section, render_page, without_repeats
 from geobeta.report.sweeps import CaseLike, sweep_exhibits, sweep_table
 from geobeta.report.tables import Row, csv_bytes, reliability_table, result_tables, summary_tables
 from geobeta.report.verdicts import Question, Verdict, verdict
+from geobeta.report.words import against_target, estimates_of
 
 _MOST_WARNINGS = 30
 
@@ -43,7 +45,7 @@ def report_files(results: Reported) -> dict[str, bytes]:
     sections = [
         _opening(results),
         Section("Inputs", inputs),
-        *(_analysis(results, name) for name in results.analyses),
+        *without_repeats([_analysis(results, name) for name in results.analyses]),
         *([_sweep(results)] if results.cases else []),
         _closing(results, runs),
     ]
@@ -71,7 +73,10 @@ def verdict_of(results: Reported, name: str) -> Verdict:
     settings = results.study.get("analyses", {}).get(name, {})
     cost, output = (str(settings.get(key, "")) for key in ("minimize", "output"))
     statements = results.study.get("limit_states", {}).values()
-    return verdict(results.analyses[name], Question(results.units, statements, cost, output))
+    definitions = results.study.get("definitions", {})
+    constants = {key for key, value in definitions.items() if not isinstance(value, str)}
+    watched = {each for statement in statements for each in names_in(statement)} - constants
+    return verdict(results.analyses[name], Question(results.units, watched, cost, output))
 
 
 def grouped_warnings(analyses: Mapping[str, Result]) -> list[str]:
@@ -89,24 +94,34 @@ def grouped_warnings(analyses: Mapping[str, Result]) -> list[str]:
 def sweep_warnings(results: Reported) -> list[str]:
     """The warnings that only the sweep's cases gave."""
     known = {warning for result in results.analyses.values() for warning in result.warnings}
-    found = [
-        f"{name} at {', '.join(f'{path} = {value}' for path, value in case.set.items())}: {warning}"
-        for case in results.cases
-        for name, result in case.analyses.items()
-        for warning in result.warnings
-        if warning not in known
-    ]
+    places: dict[tuple[str, str], list[str]] = {}
+    for case in results.cases:
+        place = ", ".join(f"{path} = {value}" for path, value in case.set.items())
+        for name, result in case.analyses.items():
+            for warning in (each for each in result.warnings if each not in known):
+                places.setdefault((name, warning), []).append(place)
+    found = [f"{name} at {_some(where)}: {warning}" for (name, warning), where in places.items()]
     more = [f"{len(found) - _MOST_WARNINGS} more stand in results.json."]
     return found if len(found) <= _MOST_WARNINGS else [*found[:_MOST_WARNINGS], *more]
 
 
+def _some(places: Sequence[str]) -> str:
+    return places[0] + f" (and {counted(len(places) - 1, 'more case')})" * (len(places) > 1)
+
+
 def sweep_verdict(results: Reported) -> Verdict:
-    """How many of the sweep's cases ended well."""
-    count = len(results.cases)
-    bad = sum(any(each.status != "ok" for each in case.analyses.values()) for case in results.cases)
-    if bad:
-        return Verdict(f"In {bad} of its {count} cases, an analysis did not end ok.", "bad")
-    return Verdict(f"All {count} cases ended ok.", "neutral")
+    """How many of the sweep's cases ended well, and how many meet their targets."""
+    cases = [case.analyses.values() for case in results.cases]
+    if bad := sum(any(each.status != "ok" for each in case) for case in cases):
+        return Verdict(f"In {bad} of its {len(cases)} cases, an analysis did not end ok.", "bad")
+    states = [
+        {against_target(found) for each in case for found in estimates_of(each).values()} - {""}
+        for case in cases
+    ]
+    met = sum(each == {"met"} for each in states)
+    missed = sum(any(state.startswith("missed") for state in each) for each in states)
+    targets = f" Meeting every target: {met}. Missing one or more: {missed}."
+    return Verdict(f"All {len(cases)} cases ended ok.{targets * any(states)}", "neutral")
 
 
 def _opening(results: Reported) -> Section:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 from geobeta.analysis.result import Result
-from geobeta.core.exhibits import Chart, Exhibit, Series, Table
+from geobeta.analysis.targets import pf_of
+from geobeta.core.exhibits import Chart, Exhibit, Mark, Series, Table
 from geobeta.core.wording import number, with_unit
 from geobeta.report import words
 from geobeta.report.tables import Row
@@ -45,9 +46,10 @@ def sweep_exhibits(cases: Sequence[CaseLike], units: Mapping[str, str]) -> list[
     for case in cases:
         grids.setdefault(tuple(case.set), []).append(case)
     exhibits: list[Exhibit] = []
-    for paths, grid in grids.items():
+    for swept, grid in grids.items():
         for name in grid[0].analyses:
-            points = [(case.set, case.analyses[name]) for case in grid if name in case.analyses]
+            every = [(case.set, case.analyses[name]) for case in grid if name in case.analyses]
+            paths, points = _without_idle_paths(swept, every)
             figures = [figures_of(result) for _, result in points]
             changing = [
                 figure
@@ -59,6 +61,21 @@ def sweep_exhibits(cases: Sequence[CaseLike], units: Mapping[str, str]) -> list[
                 exhibits.extend(_charts(name, paths, points, plotted[:_MOST_CHARTS], units))
                 exhibits.append(_table(name, paths, points, changing, units))
     return exhibits
+
+
+def _without_idle_paths(paths: Sequence[str], points: Points) -> tuple[list[str], Points]:
+    """A swept key that changes nothing in an analysis, such as a COV at the means, is left out."""
+    kept = list(paths)
+    for path in paths:
+        others = [each for each in kept if each != path]
+        groups: dict[str, list[tuple[Mapping[str, Any], Result]]] = {}
+        for values, result in points:
+            rest = {each: values[each] for each in others}
+            groups.setdefault(repr(rest), []).append((rest, result))
+        outcomes = ({repr((r.status, _readings(r))) for _, r in each} for each in groups.values())
+        if others and len(groups) < len(points) and all(len(each) == 1 for each in outcomes):
+            kept, points = others, [each[0] for each in groups.values()]
+    return kept, points
 
 
 def _table(
@@ -119,9 +136,20 @@ def _charts(
         series = [_series(label, line, figure) for label, line in lines.items()]
         if any(math.isfinite(value) for each in series for value in each.y):
             drawn = sum(math.isfinite(value) for each in series for value in each.y)
-            caption = "Cases without a sound figure are left out." * (drawn < len(points))
+            caption = "Left out: cases that did not end ok, or gave only a bound." * (
+                drawn < len(points)
+            )
             title, label = f"{name}: {figure}", with_unit(figure, units.get(figure))
-            yield Chart(title, across, label, series, log_y=figure == "Pf", caption=caption)
+            marks = _target_marks(points) if figure == "Pf" else []
+            yield Chart(title, across, label, series, marks, log_y=figure == "Pf", caption=caption)
+
+
+def _target_marks(points: Points) -> list[Mark]:
+    """The target of the Pf that is drawn, if all cases share one."""
+    drawn = [list(estimates_of(result).values())[-1:] for _, result in points]
+    targets = {each.target_beta for last in drawn for each in last}
+    target = targets.pop() if len(targets) == 1 else None
+    return [] if target is None else [Mark("target", "y", pf_of(target))]
 
 
 def _series(label: str, line: Sequence[tuple[float, Result]], figure: str) -> Series:

@@ -1,29 +1,28 @@
 """What each analysis comes to, in a few plain sentences."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.targets import SYSTEM, pf_of
-from geobeta.core.formulas import names_in
 from geobeta.core.wording import counted, number, probability
 from geobeta.report import words
 
 Tone = Literal["good", "doubtful", "bad", "neutral"]
 
-_MOST_OUTPUTS = 8
+_MOST_OUTPUTS, _MOST_INDICES = 8, 3
 _STATUSES = {
     "not-converged": "Not converged: do not rely on these figures.",
     "infeasible": "Infeasible: no design was found that meets the targets.",
     "collapsed": "The structure collapses.",
 }
 _DOUBTS: tuple[tuple[str, str, Tone], ...] = (
-    ("missed", "The target is missed for {}.", "bad"),
-    ("missed by sampling", "The sampling check misses the target for {}.", "doubtful"),
-    ("unknown", "It is not known whether the target is met for {}.", "doubtful"),
-    ("within the interval", "The target lies inside the 95 % interval for {}.", "doubtful"),
+    ("missed", "{} is missed for {}.", "bad"),
+    ("missed by sampling", "{} is missed by the sampling check for {}.", "doubtful"),
+    ("unknown", "{} may or may not be met for {}.", "doubtful"),
+    ("within the interval", "{} lies inside the 95 % interval for {}.", "doubtful"),
 )
 
 
@@ -37,10 +36,10 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Question:
-    """What a result does not say of itself: the formulas that it was asked about, and the units."""
+    """What a result does not say of itself. `watched` are the names that limit states read."""
 
     units: Mapping[str, str] = field(default_factory=dict)
-    limit_states: Iterable[str] = ()
+    watched: Container[str] = ()
     cost: str = ""
     output: str = ""
 
@@ -83,9 +82,10 @@ def _design(result: Result, question: Question) -> str:
 def _sensitivity(result: Result, question: Question) -> str:
     if not (result.indices and result.indices.total):
         return ""
-    name, share = max(result.indices.total.items(), key=lambda item: item[1])
+    ranked = sorted(result.indices.total.items(), key=lambda item: -item[1])[:_MOST_INDICES]
+    shares = ", ".join(f"{name} ({100 * share:.0f} %)" for name, share in ranked)
     whose = f" of {question.output}" if question.output else ""
-    return f"{name} matters most: it has a part in {100 * share:.0f} % of the variance{whose}."
+    return f"The greatest total shares in the variance{whose}: {shares}."
 
 
 def _margins(result: Result) -> dict[str, float]:
@@ -96,8 +96,8 @@ def _margins(result: Result) -> dict[str, float]:
 def _at_means(result: Result, question: Question) -> str:
     """The outputs that the limit states read, or else the first few."""
     known = {name: value for name, value in result.outputs.items() if not math.isnan(value)}
-    read = {name for statement in question.limit_states for name in names_in(statement)}
-    names = [name for name in known if name in read] or [name for name in known if "." not in name]
+    names = [name for name in known if name in question.watched]
+    names = names or [name for name in known if "." not in name]
     if not names:
         return ""
     shown = ", ".join(question.valued(name, known[name]) for name in names[:_MOST_OUTPUTS])
@@ -150,8 +150,15 @@ def _targets(result: Result) -> tuple[str, Tone]:
         if names := [name for name in states if states[name] == state]:
             if state == "within the interval" and result.cost is not None and not result.knee:
                 phrase = phrase.replace(".", ", as it will for a design that just meets it.")
-            return phrase.format(", ".join(names)), tone
+            return phrase.format(_target(estimates[name] for name in names), ", ".join(names)), tone
     return (_met(estimates), "good") if any(states.values()) else ("", "neutral")
+
+
+def _target(estimates: Iterable[Reliability]) -> str:
+    target, *others = {found.target_beta for found in estimates}
+    if others or target is None:
+        return "The target"
+    return f"The target of β ≥ {number(target)} (Pf ≤ {probability(pf_of(target))})"
 
 
 def _met(estimates: Mapping[str, Reliability]) -> str:
@@ -163,7 +170,7 @@ def _met(estimates: Mapping[str, Reliability]) -> str:
     held = [name for name, found in estimates.items() if found.target_beta is not None]
     others, system = [name for name in estimates if name != SYSTEM], estimates.get(SYSTEM)
     whom = "each limit state" if held == others else ", ".join(held)
-    text = f"The target of β ≥ {number(target)} (Pf ≤ {probability(pf_of(target))}) is met"
+    text = f"{_target(estimates[name] for name in held)} is met"
     text += f" by {whom}." if len(estimates) > 1 else "."
     if held == others and system and system.beta < target - words.ROUNDING:
         text += " Together they fall short of it, but the system was given no target."

@@ -29,6 +29,7 @@ def input_exhibits(study: Study, problem: Problem) -> list[Exhibit]:
     ]
     model = plain(as_table(study.model), study._folder) or {}
     layers = _layers(model.pop("layers") if isinstance(model.get("layers"), Mapping) else {})
+    observations = plain(as_table(study.observations), study._folder)
     tables = [
         _variables(study, problem),
         Table(
@@ -41,6 +42,7 @@ def input_exhibits(study: Study, problem: Problem) -> list[Exhibit]:
         Table("Definitions", ["name", "value"], list(study.definitions.items())),
         Table("Model", ["key", "value"], list(_flat_rows(model, ""))),
         layers,
+        Table("Observations", ["name", "keys"], list(_flat_rows(observations, ""))),
     ]
     fields = problem.space.fields
     return [

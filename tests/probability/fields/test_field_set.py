@@ -112,7 +112,7 @@ def test_fields_that_vary_differently_cannot_be_correlated(bench):
 
 def test_the_report_gets_a_table_the_spectrum_and_realisations(bench):
     fields = bench({"plane": {}, "line": {"region": {"depth": [0, 9]}}}).fields
-    table, spectrum, *samples = fields.exhibits(Scope())
+    table, *samples, spectrum = fields.exhibits(Scope())
     assert isinstance(table, Table)
     assert [row[table.columns.index("terms")] for row in table.rows] == list(fields.terms.values())
     assert sum(spectrum.series[0].y) == pytest.approx(fields.summary["plane"]["variance_kept"])

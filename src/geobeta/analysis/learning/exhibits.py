@@ -68,6 +68,7 @@ def _against_truth(emulator: Emulator, term: str, label: str, checks: Sequence[B
         known = np.isfinite(true)
         guessed = np.clip(guessed, np.fmin(shown[0], true), np.fmax(shown[1], true))
         series.append(Series("verification runs", true[known], guessed[known], "points"))
+        ends = [true[known].min(initial=ends[0]), true[known].max(initial=ends[1])]
     series.append(Series("equal", ends, ends, "dashed"))
     model = emulator.task.problem.model
     unit = model.units().get(term) if model else None

@@ -8,11 +8,13 @@ import numpy as np
 
 from geobeta.analysis.result import Reliability, Statistics
 from geobeta.analysis.scatter import Scatter, describe, histogram
+from geobeta.analysis.targets import SYSTEM
 from geobeta.analysis.updating.criticism import reading_labels
 from geobeta.analysis.updating.likelihood import Draws, Likelihood, stage_outputs, stood
 from geobeta.core.arrays import Array
 from geobeta.core.exhibits import Chart, Exhibit, Series, Table
 from geobeta.core.formulas import names_in
+from geobeta.core.wording import probability
 
 _MOST_CHARTS = 12
 _MOST_RERUN = 200
@@ -62,12 +64,15 @@ class Belief:
 
 def _failure_table(prior: Belief, posterior: Belief) -> Table:
     rows: list[_Row] = []
-    for name in posterior.estimates:
+    names = list(posterior.estimates)
+    for name in [each for each in names if each != SYSTEM] if len(names) == 2 else names:
         rows.append([name])
         for found in (prior.estimates[name], posterior.estimates[name]):
             low, high = found.pf_interval or (np.nan, np.nan)
-            rows[-1] += [found.pf, f"{low:.2g} to {high:.2g}", found.beta]
-    columns = ["limit state", "Pf before", "95 %", "β before", "Pf after", "95 %", "β after"]
+            rows[-1] += [found.pf, f"{probability(low)} to {probability(high)}", found.beta]
+    columns = ["limit state"]
+    for when in ("before", "after"):
+        columns += [f"Pf {when}", f"95 % interval {when}", f"β {when}"]
     caption = "A collapse in any stage fails every limit state."
     return Table("Pf before and after the update", columns, rows, caption, "pf-before-after")
 
@@ -80,7 +85,8 @@ def _statistics_table(
         for name, new in after.items()
         if (old := before.get(name)) and old.std
     ]
-    columns = ["name", "prior mean", "prior std", "posterior mean", "posterior std", "5 %", "95 %"]
+    columns = ["name", "prior mean", "prior std", "posterior mean", "posterior std"]
+    columns += ["posterior 5 %", "posterior 95 %"]
     return Table(f"{title} before and after", columns, rows, name=f"updated-{title.lower()}")
 
 
@@ -103,7 +109,7 @@ def _readings_table(prior: Belief, posterior: Belief) -> Table:
     rows = [
         [label, *row] for label, row in zip(reading_labels(likelihood), table.tolist(), strict=True)
     ]
-    bands = [f"{label} {share:.0%}" for label in ("prior", "posterior") for share in _BAND]
+    bands = [f"{label} {100 * share:g} %" for label in ("prior", "posterior") for share in _BAND]
     caption = "The error is that of measurement and model together; the predictions are without it."
     return Table(
         "Readings and predictions", ["reading", "value", "error", *bands], rows, caption, "readings"

@@ -11,6 +11,7 @@ from geobeta.analysis.targets import SYSTEM
 from geobeta.analysis.updating import criticism
 from geobeta.analysis.updating.comparison import Belief, comparison
 from geobeta.analysis.updating.sampler import Population, Sampler
+from geobeta.core.wording import counted
 
 Estimates = Mapping[str, Reliability]
 _LEAST_EFFECTIVE = 10
@@ -63,12 +64,13 @@ def updated(
         for name, found in before.items()
     }
     facts = len(likelihood.observations) - len(likelihood.columns)
+    seen = {"reading": len(likelihood.values), "observed fact": facts}
     return Result(
         status="ok" if effective >= _LEAST_EFFECTIVE else "not-converged",
         summary=(
-            f"Updated from {len(likelihood.values)} reading(s) and {facts} bare fact(s), by "
-            f"transitional Markov chain Monte Carlo: {len(new.draws):,} samples at each of "
-            f"{posterior.stages} stage(s)."
+            f"Updated from {' and '.join(counted(n, kind) for kind, n in seen.items() if n)}, by "
+            f"transitional Markov chain Monte Carlo: {counted(posterior.stages, 'step')} of "
+            f"{len(new.draws):,} samples."
         ),
         warnings=(
             *criticism.conflict_warnings(likelihood, agreement),

@@ -8,9 +8,9 @@ import numpy as np
 
 from geobeta.core.arrays import Array, Indices
 from geobeta.core.exhibits import Chart, Drawing, Exhibit, Series, Table, Triangles
+from geobeta.core.lines import depth_on
 from geobeta.core.scope import FieldDraws, Scope
 from geobeta.probability.fields.expansion import Expansion
-from geobeta.probability.fields.extent import depth_on
 from geobeta.probability.fields.random_field import RandomField
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _ON_A_LINE = 4
 _ON_THE_SECTION = 2
 _SAMPLE_SEED = 0
+_LEFT_OFF = ("dimension", "load", "level")
 
 
 def exhibits_of(fields: "FieldSet", known: Scope) -> list[Exhibit]:
@@ -31,13 +32,13 @@ def exhibits_of(fields: "FieldSet", known: Scope) -> list[Exhibit]:
     shape = _ON_A_LINE, sum(fields.terms.values())
     points = np.random.default_rng(_SAMPLE_SEED).standard_normal(shape)
     draws, section = fields.draws(points, replace(known, rows=_ON_A_LINE)), fields.section()
-    shown: list[Exhibit] = [_table(fields, expansions), _spectra(expansions)]
+    shown: list[Exhibit] = [_table(fields, expansions)]
     for name, expansion in expansions.items():
         if min(np.ptp(expansion.x), np.ptp(expansion.depth)) == 0:
             shown.append(_along_a_line(name, expansion, draws[name]))
         else:
             shown += _on_the_section(name, fields.members[name], expansion, draws[name], section)
-    return shown
+    return [*shown, _spectra(expansions)]
 
 
 def _table(fields: "FieldSet", expansions: dict[str, Expansion]) -> Table:
@@ -72,9 +73,12 @@ def _table(fields: "FieldSet", expansions: dict[str, Expansion]) -> Table:
 
 
 def _spectra(expansions: dict[str, Expansion]) -> Chart:
-    series = []
+    alike: dict[bytes, list[str]] = {}
     for name, expansion in expansions.items():
-        shares = expansion.basis.shares
+        alike.setdefault(expansion.basis.shares.tobytes(), []).append(name)
+    series = []
+    for names in alike.values():
+        name, shares = ", ".join(names), expansions[names[0]].basis.shares
         ranks = np.unique(np.linspace(0, 1, 300) ** 2 * (len(shares) - 1) // 1).astype(int)
         style = "marked" if len(shares) < 40 else "line"
         series.append(Series(name, ranks + 1.0, shares[ranks], style))  # type: ignore[arg-type]
@@ -97,7 +101,7 @@ def _on_the_section(
     nodes, corners = _grid(field, expansion)
     values = draws.shape.at(draws.coefficients[:_ON_THE_SECTION], nodes[:, 0], nodes[:, 1])
     parts = section.shapes if section else ()
-    shapes = [replace(each, label="") for each in parts if each.kind not in ("dimension", "load")]
+    shapes = [replace(each, label="") for each in parts if each.kind not in _LEFT_OFF]
     return [
         Drawing(
             f"Sample realisation {number} of {name}",

@@ -34,7 +34,9 @@ def pit_section(pit: Pit, mechanism: str) -> Drawing:
     if pit.surcharge > 0:
         arrow = [(half + reach / 2, -0.12 * reach), (half + reach / 2, 0.0)]
         shapes.append(Shape("load", arrow, f"surcharge {pit.surcharge:g} kPa"))
-    return Drawing("Braced excavation", shapes)
+    slips = any(shape.kind == "guide" for shape in shapes)
+    caption = "The dotted lines are the mechanism. The strut drawn is the lowest." * slips
+    return Drawing("Braced excavation", shapes, caption=caption)
 
 
 def _slip_lines(pit: Pit, mechanism: str) -> list[list[Point]]:

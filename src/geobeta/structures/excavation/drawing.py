@@ -18,9 +18,9 @@ def pit_section(model: "Excavation", scope: Scope) -> Drawing:
     sequence, margin = model.sequence(ground), pit.toe / 12
     shapes = [*ground.shapes(), _wall(pit)]
     floors = {step.floor: step.name for step in reversed(sequence.steps) if step.floor}
-    for floor, name in floors.items():
-        shapes.append(Shape("guide", [(0, floor), (pit.front / 2, floor)], name))
-        shapes.append(Shape("guide", [(pit.front / 2, floor), (pit.front, floor)]))
+    shapes += [
+        Shape("level", [(0, floor), (pit.front, floor)], name) for floor, name in floors.items()
+    ]
     for name, prop in zip(sequence.supports, pit.props, strict=True):
         shapes += _support(name, prop, pit)
     for name, strip in model.all_strips(ground).items():
@@ -28,16 +28,15 @@ def pit_section(model: "Excavation", scope: Scope) -> Drawing:
     if sequence.steps[-1].water_level is not None:
         level = min(sequence.steps[-1].water_level, pit.toe)
         shapes.append(Shape("water-table", [(0, level), (pit.front, level)]))
-    beside, above = pit.back + 2 * margin, -(2 if model.all_strips(ground) else 1) * margin
+    above = -(2 if model.all_strips(ground) else 1) * margin
+    near, far = pit.back + 2 * margin, pit.back + 4 * margin
     shapes += [
         Shape("dimension", [(0, above), (pit.front, above)], f"width/2 = {pit.front:g} m"),
-        Shape("dimension", [(beside, 0), (beside, pit.toe)], f"length {pit.toe:g} m"),
-        Shape(
-            "dimension", [(-margin, 0), (-margin, sequence.depth)], f"depth {sequence.depth:g} m"
-        ),
+        Shape("dimension", [(near, 0), (near, sequence.depth)], f"depth {sequence.depth:g} m"),
+        Shape("dimension", [(far, 0), (far, pit.toe)], f"length {pit.toe:g} m"),
     ]
-    reach = max([2 * pit.toe, *(1.1 * prop.end for prop in pit.props)])
-    corner = min(ground.right, pit.back + reach), min(ground.base, 1.6 * pit.toe)
+    reach = max([1.6 * pit.toe, *(1.1 * prop.end for prop in pit.props)])
+    corner = min(ground.right, pit.back + reach), min(ground.base, 1.3 * pit.toe)
     caption = f"The model reaches {ground.right:g} m from the axis and {ground.base:g} m down."
     return Drawing(
         "Excavation", shapes, window=((-3 * margin, -3 * margin), corner), caption=caption

@@ -14,12 +14,13 @@ def shaft_section(section: Section) -> Drawing:
     reach = max(2 * inner, toe)
     right, base = min(section.outer + 1.5 * reach, ground.right), min(toe + reach / 2, ground.base)
     beside = section.outer + 0.2 * (right - section.outer)
+    above = -0.06 * reach
     shapes = [
         *_layers(section, right, base),
         *_water(section, right),
         wall_shape(section),
-        Shape("guide", [(0.0, -0.05 * reach), (0.0, base)]),
-        Shape("dimension", [(0.0, depth / 2), (inner, depth / 2)], f"diameter {2 * inner:g} m / 2"),
+        Shape("guide", [(0.0, above), (0.0, base)]),
+        Shape("dimension", [(0.0, above), (inner, above)], f"radius {inner:g} m"),
         Shape("dimension", [(beside, 0.0), (beside, depth)], f"depth {depth:g} m"),
     ]
     if toe > depth:

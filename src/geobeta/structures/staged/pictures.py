@@ -42,8 +42,12 @@ def _triangles(mesh: Mesh, shown: Mask, values: Array | None = None, label: str 
     return Triangles(mesh.nodes, mesh.elements[shown, :3], values, label)
 
 
+def _after(stage: str) -> str:
+    return f" after {'' if stage.startswith('stage') else 'stage '}{stage}" if stage else ""
+
+
 def _of_stage(reading: Reading, section: Drawing) -> list[Exhibit]:
-    works, after = reading.works, f" after stage {reading.stage}" if reading.stage else ""
+    works, after = reading.works, _after(reading.stage)
     walls = [shape for shape in section.shapes if shape.kind in ("wall", "concrete")]
     frame = Drawing("", walls, window=section.window)
     exhibits: list[Exhibit] = []
@@ -101,7 +105,7 @@ def _profile_charts(model: "StagedModel", readings: list[Reading]) -> list[Exhib
                 series.append(Series(reading.stage, x, y))
         if series:
             title = name.replace("_", " ").capitalize()
-            title += " by stage" if len(series) > 1 else f" after stage {series[0].label}"
+            title += " by stage" if len(series) > 1 else _after(series[0].label)
             x_label, y_label = [axes.position_label, axes.value_label][order]
             chart = Chart(title, x_label, y_label, series, against_depth=axes.against_depth)
             charts.append(replace(chart, sinking=name == "settlement"))
