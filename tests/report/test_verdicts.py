@@ -57,6 +57,7 @@ def test_the_performance_level_is_no_surer_than_the_interval(pf, interval, level
 def test_a_figure_far_below_all_that_is_known_is_given_as_the_bound():
     found = gb.Reliability(pf=1e-16, beta=8.2, pf_interval=(0, 1e-9))
     assert (pf_text(found), beta_text(found)) == ("< 1.00e-9", "> 5.998")
+    assert pf_text(gb.Reliability(pf=0, beta=61)) == "< 1e-300"
 
 
 def test_the_verdict_gives_the_interval_or_says_that_nothing_checked_the_figure():

@@ -54,7 +54,8 @@ def verdict(result: Result, question: Question) -> Verdict:
     if result.status == "not-converged" and tone == "good":
         targets = ""
     findings = [_sensitivity(result, question), _at_means(result, question), *_risk(result)]
-    findings = [each for each in findings if each] or [result.summary] * (result.cost is None)
+    if not any(findings) and result.status == "ok" and result.cost is None:
+        findings = [result.summary]
     sentences = [_STATUSES.get(result.status, ""), _design(result, question), *findings, targets]
     if result.status != "ok" or any(each < 0 for each in _margins(result).values()):
         tone = "bad"

@@ -33,6 +33,8 @@ def _most_pf(found: Reliability) -> float:
 
 def pf_text(found: Reliability) -> str:
     """Pf, or its bound."""
+    if found.pf == 0 and found.pf_interval is None and math.isfinite(found.beta):
+        return "< 1e-300"  # too small for a float
     return f"< {probability(_most_pf(found))}" if is_bound(found) else probability(found.pf)
 
 
