@@ -30,7 +30,7 @@ def millimetres(outputs: Mapping[str, float], name: str = "max_deflection") -> s
 
 
 def convergence(study: gb.Study, label: str, changes: Mapping[str, object]) -> Iterator[Figure]:
-    """Default mesh and steps against four times the elements and eight times the steps."""
+    """Default mesh and steps against four times the elements and 24 steps."""
     default = at_means(study, changes)
     fine = at_means(study, {**changes, "model.fineness": 2, "model.steps": 24})
     for name in ("max_deflection", "max_settlement", "max_moment"):
@@ -53,6 +53,8 @@ def built_wall() -> Iterator[Figure]:
     yield from convergence(STUDY, "Built wall", {})
     weak = {"design.ucs_mean.start": 600, "variables.phi_clay.mean": 18.5}
     yield from convergence(STUDY, "Near the limit (600 kPa, 18.5°)", weak)
+    weaker_clay = {"design.ucs_mean.start": 1500, "variables.phi_clay.mean": 18}
+    yield from convergence(STUDY, "Near collapse (1,500 kPa, 18°)", weaker_clay)
 
 
 def assumptions() -> Iterator[Figure]:

@@ -36,7 +36,7 @@ def check_file(path: Path, out: Path | None, assignments: Sequence[str]) -> None
 
 def _cost(analysis: Analysis, problem: Problem) -> str:
     calls = analysis.expected_calls(problem)
-    if analysis.surrogate and analysis.method != "deterministic":
+    if analysis.surrogate and analysis.method != "deterministic" and not analysis.finds_design:
         calls = _RUNS_TO_LEARN + _RUNS_PER_DIMENSION * problem.dimension
     runs = "a number of model runs that depends on what it finds"
     if calls is not None:

@@ -143,6 +143,7 @@ def test_auto_learns_an_expensive_model_and_a_second_run_replays_the_store(tmp_p
 
 def test_the_samples_of_a_surrogate_are_not_announced_as_runs(toy, monkeypatch):
     announced = []
-    monkeypatch.setattr(Progress, "expect", lambda self, runs: announced.append(runs))
+    listener = type("Listener", (Progress,), {"expect": lambda self, runs: announced.append(runs)})
+    monkeypatch.setattr("geobeta.study.runner.Progress", listener)
     found = gb.Subset(surrogate="pck").run(toy(lambda x: (x[0], 0), 1, "y <= 3"))
     assert 0 < max(announced) <= found.model_calls + 40
