@@ -15,6 +15,7 @@ from geobeta.analysis.targets import beta_of
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError, suggest
 from geobeta.core.exhibits import Chart, Exhibit, Series, Table
+from geobeta.core.wording import with_unit
 from geobeta.probability.sampling import latin_hypercube
 from geobeta.surrogates.approximation import root_mean_square
 from geobeta.surrogates.response_surface import Form, fit_response_surface
@@ -170,13 +171,14 @@ class Calibration:
                 f"{missing} calibration run(s) gave no values, so the response surface is a guess "
                 "in their direction. Use 'pck', which learns where the model collapses."
             )
+        model = self.trainer.truth.model
         details = {key: value for key, value in verdict.details.items() if key != "learnt"}
         return replace(
             verdict,
             summary=f"{verdict.summary} It was validated on {validated} random runs.",
             warnings=(*verdict.warnings, *warnings),
             details=details | {"validation_calls": validated, "validation": fits},
-            exhibits=tuple(_exhibits(comparisons, fits)),
+            exhibits=tuple(_exhibits(comparisons, fits, model.units() if model else {})),
         )
 
     def faults(self, name: str, correction: Correction) -> list[str]:
@@ -217,7 +219,9 @@ def _goodness(true: Array, predicted: Array) -> dict[str, float]:
 
 
 def _exhibits(
-    comparisons: list[tuple[str, Array, Array]], fits: Mapping[str, Mapping[str, float]]
+    comparisons: list[tuple[str, Array, Array]],
+    fits: Mapping[str, Mapping[str, float]],
+    units: Mapping[str, str],
 ) -> Iterator[Exhibit]:
     for label, true, predicted in comparisons[:_MOST_CHARTS]:
         ends = [true.min(), true.max()]
@@ -225,7 +229,8 @@ def _exhibits(
             Series("validation runs", true, predicted, "points"),
             Series("equal", ends, ends, "dashed"),
         ]
-        yield Chart(f"Predicted against true: {label[:60]}", "true", "predicted", series)
+        across, up = (with_unit(source, units.get(label)) for source in ("model", "surrogate"))
+        yield Chart(f"Predicted against true: {label[:60]}", across, up, series)
     if fits:
         rows = [(label, fit["r_squared"], fit["rmse"]) for label, fit in fits.items()]
         columns = ["response", "R²", "root mean square error"]

@@ -149,7 +149,7 @@ class Shaft(Model):
         if section.levels_differ:
             method = "Pressure balance: weight inside the wall over water pressure at its toe"
             rows.append((method, comparisons.pressure_balance(section)))
-        caption = "For comparison only: neither is a bound."
+        caption = "For comparison only: a simple method gives no bound."
         return [Table("Simple methods", ("Method", "Factor of safety"), rows, caption)] * bool(rows)
 
     def _section(self, scope: Scope) -> Section:
