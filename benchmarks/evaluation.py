@@ -10,7 +10,7 @@ import numpy as np
 from geobeta.core.scope import Scope
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.evaluation.pool import usable_cores
-from geobeta.evaluation.python_model import PythonModel
+from geobeta.evaluation.user_models.python_model import PythonModel
 from validation.figures import Figure, publish
 
 SOURCE = """

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geobeta.site.formats import parse_site_file
+from geobeta.site.readers.formats import parse_site_file
 from geobeta.site.readings import select
 from geobeta.site.selection import Selection
 from geobeta.site.summary import Summary

@@ -7,29 +7,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from geobeta.analysis.auto import Auto as Auto
     from geobeta.analysis.design_variable import DesignVariable as DesignVariable
     from geobeta.analysis.deterministic import Deterministic as Deterministic
-    from geobeta.analysis.equivalent_parameters import EquivalentParameters as EquivalentParameters
-    from geobeta.analysis.form import Form as Form
-    from geobeta.analysis.importance_sampling import ImportanceSampling as ImportanceSampling
+    from geobeta.analysis.equivalence.equivalent_parameters import (
+        EquivalentParameters as EquivalentParameters,
+    )
     from geobeta.analysis.learning.settings import Surrogate as Surrogate
-    from geobeta.analysis.monte_carlo import MonteCarlo as MonteCarlo
     from geobeta.analysis.observations import Observation as Observation
+    from geobeta.analysis.reliability.auto import Auto as Auto
+    from geobeta.analysis.reliability.form import Form as Form
+    from geobeta.analysis.reliability.importance_sampling import (
+        ImportanceSampling as ImportanceSampling,
+    )
+    from geobeta.analysis.reliability.monte_carlo import MonteCarlo as MonteCarlo
+    from geobeta.analysis.reliability.sorm import Sorm as Sorm
+    from geobeta.analysis.reliability.subset import Subset as Subset
     from geobeta.analysis.result import Reliability as Reliability
     from geobeta.analysis.result import Result as Result
-    from geobeta.analysis.sobol import Sobol as Sobol
-    from geobeta.analysis.sorm import Sorm as Sorm
-    from geobeta.analysis.subset import Subset as Subset
-    from geobeta.analysis.update import Update as Update
+    from geobeta.analysis.sensitivity.sobol import Sobol as Sobol
+    from geobeta.analysis.updating.update import Update as Update
     from geobeta.core.errors import InputError as InputError
     from geobeta.core.errors import RunError as RunError
-    from geobeta.design.optimize import Optimize as Optimize
-    from geobeta.design.pareto import Pareto as Pareto
-    from geobeta.evaluation.command_model import CommandModel as CommandModel
+    from geobeta.design.cheapest.optimize import Optimize as Optimize
+    from geobeta.design.fronts.pareto import Pareto as Pareto
     from geobeta.evaluation.export import read_runs as read_runs
-    from geobeta.evaluation.plaxis_model import PlaxisModel as PlaxisModel
-    from geobeta.evaluation.python_model import PythonModel as PythonModel
+    from geobeta.evaluation.user_models.command_model import CommandModel as CommandModel
+    from geobeta.evaluation.user_models.plaxis_model import PlaxisModel as PlaxisModel
+    from geobeta.evaluation.user_models.python_model import PythonModel as PythonModel
     from geobeta.probability.correlation import Correlation as Correlation
     from geobeta.probability.distributions import Beta as Beta
     from geobeta.probability.distributions import Exponential as Exponential
@@ -64,29 +68,29 @@ if TYPE_CHECKING:
     from geobeta.study.study import Study as Study
 
 _HOMES = {
-    "Auto": "analysis.auto",
+    "Auto": "analysis.reliability.auto",
     "DesignVariable": "analysis.design_variable",
     "Deterministic": "analysis.deterministic",
-    "EquivalentParameters": "analysis.equivalent_parameters",
-    "Form": "analysis.form",
-    "ImportanceSampling": "analysis.importance_sampling",
+    "EquivalentParameters": "analysis.equivalence.equivalent_parameters",
+    "Form": "analysis.reliability.form",
+    "ImportanceSampling": "analysis.reliability.importance_sampling",
     "Surrogate": "analysis.learning.settings",
-    "MonteCarlo": "analysis.monte_carlo",
+    "MonteCarlo": "analysis.reliability.monte_carlo",
     "Observation": "analysis.observations",
     "Reliability": "analysis.result",
     "Result": "analysis.result",
-    "Sobol": "analysis.sobol",
-    "Sorm": "analysis.sorm",
-    "Subset": "analysis.subset",
-    "Update": "analysis.update",
+    "Sobol": "analysis.sensitivity.sobol",
+    "Sorm": "analysis.reliability.sorm",
+    "Subset": "analysis.reliability.subset",
+    "Update": "analysis.updating.update",
     "InputError": "core.errors",
     "RunError": "core.errors",
-    "Optimize": "design.optimize",
-    "Pareto": "design.pareto",
-    "CommandModel": "evaluation.command_model",
+    "Optimize": "design.cheapest.optimize",
+    "Pareto": "design.fronts.pareto",
+    "CommandModel": "evaluation.user_models.command_model",
     "read_runs": "evaluation.export",
-    "PlaxisModel": "evaluation.plaxis_model",
-    "PythonModel": "evaluation.python_model",
+    "PlaxisModel": "evaluation.user_models.plaxis_model",
+    "PythonModel": "evaluation.user_models.python_model",
     "Correlation": "probability.correlation",
     "Beta": "probability.distributions",
     "Exponential": "probability.distributions",

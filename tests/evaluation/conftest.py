@@ -9,7 +9,7 @@ import pytest
 
 from geobeta.core.scope import Scope
 from geobeta.evaluation.evaluator import Evaluator
-from geobeta.evaluation.python_model import PythonModel
+from geobeta.evaluation.user_models.python_model import PythonModel
 
 PREAMBLE = """\
 import os, sys, time

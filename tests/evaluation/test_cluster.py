@@ -11,7 +11,7 @@ from geobeta.core.errors import InputError
 from geobeta.core.progress import Progress
 from geobeta.evaluation.cluster import _attempt
 from geobeta.evaluation.evaluator import Evaluator
-from geobeta.evaluation.python_model import PythonModel
+from geobeta.evaluation.user_models.python_model import PythonModel
 
 distributed = pytest.importorskip("distributed")
 

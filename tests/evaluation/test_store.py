@@ -16,9 +16,9 @@ from geobeta.core.scope import Scope
 from geobeta.evaluation.evaluator import Evaluator
 from geobeta.evaluation.export import read_runs
 from geobeta.evaluation.job import fingerprint_of
-from geobeta.evaluation.python_model import PythonModel
 from geobeta.evaluation.records import Attempt, Record
 from geobeta.evaluation.store import FILENAME, RunStore
+from geobeta.evaluation.user_models.python_model import PythonModel
 
 NOBODY = 65534
 XS = np.arange(300.0)

@@ -11,7 +11,7 @@ import pytest
 
 from geobeta.core.errors import InputError
 from geobeta.site.data import SiteData
-from geobeta.site.formats import read_site_file
+from geobeta.site.readers.formats import read_site_file
 from geobeta.site.units import conversion
 
 FOLDER = Path(os.environ.get("GEOBETA_SITE_DATA", ""))

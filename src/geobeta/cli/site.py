@@ -86,7 +86,7 @@ def site(
 def _listing(file: Path, keys: dict[str, Any]) -> _Answer:
     from geobeta.core.errors import InputError
     from geobeta.site.contents import contents, contents_exhibits
-    from geobeta.site.formats import read_site_file
+    from geobeta.site.readers.formats import read_site_file
     from geobeta.site.selection import Selection
 
     if unused := [key for key in keys if key != "decimal"]:

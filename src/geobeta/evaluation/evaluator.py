@@ -28,7 +28,7 @@ from geobeta.evaluation.pool import Attempts, Pool, usable_cores
 from geobeta.evaluation.records import Record
 from geobeta.evaluation.screening import impossible_rows, mark_nan, spread
 from geobeta.evaluation.store import RunStore
-from geobeta.evaluation.user_model import UserModel
+from geobeta.evaluation.user_models.user_model import UserModel
 
 _SECONDS_WORTH_A_POOL = 2.0
 _GUESSED_SECONDS = 0.8

@@ -19,7 +19,7 @@ from geobeta.core.model import Model
 from geobeta.core.runs import Outcome, Run
 from geobeta.core.scope import FieldDraws, Scope
 from geobeta.evaluation.records import Attempt, Record
-from geobeta.evaluation.user_model import Accident, UserModel, tail
+from geobeta.evaluation.user_models.user_model import Accident, UserModel, tail
 
 _LONGEST_CHAIN = 20
 
@@ -153,7 +153,7 @@ def describe(error: BaseException) -> str:
     frames = [
         f"  in {Path(frame.filename).name}, line {frame.lineno}: {frame.line}"
         for frame in traceback.extract_tb(error.__traceback__)
-        if Path(frame.filename).parent != Path(__file__).parent
+        if not Path(frame.filename).is_relative_to(Path(__file__).parent)
     ]
     what = "".join(traceback.format_exception_only(error))
     return "\n".join([tail(what), *frames[-3:]])

@@ -25,7 +25,7 @@ from geobeta.core.files import decode
 from geobeta.evaluation import guard
 from geobeta.evaluation.job import Parcel, accident
 from geobeta.evaluation.records import Attempt
-from geobeta.evaluation.user_model import tail
+from geobeta.evaluation.user_models.user_model import tail
 from geobeta.evaluation.worker import GREETING
 
 Attempts = Generator[tuple[int, Attempt], None, None]

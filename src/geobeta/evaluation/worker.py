@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from geobeta.evaluation.job import Job, accident, describe
-from geobeta.evaluation.user_model import UserModel
+from geobeta.evaluation.user_models.user_model import UserModel
 
 GREETING = b"geobeta worker\n"
 _INPUT, _OUTPUT, _ERROR = 0, 1, 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from geobeta.core.arrays import Array
 from geobeta.core.errors import InputError
-from geobeta.site.formats import read_site_file
+from geobeta.site.readers.formats import read_site_file
 from geobeta.site.readings import Readings, select
 from geobeta.site.selection import Selection
 from geobeta.site.summary import Summary

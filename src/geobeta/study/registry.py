@@ -11,25 +11,29 @@ MODELS = Registry(
         "tunnel": "geobeta.structures.tunnel:Tunnel",
         "slope": "geobeta.structures.slope:Slope",
         "shaft": "geobeta.structures.shaft:Shaft",
-        "python": "geobeta.evaluation.python_model:PythonModel",
-        "command": "geobeta.evaluation.command_model:CommandModel",
-        "plaxis": "geobeta.evaluation.plaxis_model:PlaxisModel",
+        "python": "geobeta.evaluation.user_models.python_model:PythonModel",
+        "command": "geobeta.evaluation.user_models.command_model:CommandModel",
+        "plaxis": "geobeta.evaluation.user_models.plaxis_model:PlaxisModel",
     },
 )
 METHODS = Registry(
     "method",
     {
         "deterministic": "geobeta.analysis.deterministic:Deterministic",
-        "auto": "geobeta.analysis.auto:Auto",
-        "form": "geobeta.analysis.form:Form",
-        "sorm": "geobeta.analysis.sorm:Sorm",
-        "monte-carlo": "geobeta.analysis.monte_carlo:MonteCarlo",
-        "importance-sampling": "geobeta.analysis.importance_sampling:ImportanceSampling",
-        "subset": "geobeta.analysis.subset:Subset",
-        "sobol": "geobeta.analysis.sobol:Sobol",
-        "equivalent-parameters": "geobeta.analysis.equivalent_parameters:EquivalentParameters",
-        "update": "geobeta.analysis.update:Update",
-        "optimize": "geobeta.design.optimize:Optimize",
-        "pareto": "geobeta.design.pareto:Pareto",
+        "auto": "geobeta.analysis.reliability.auto:Auto",
+        "form": "geobeta.analysis.reliability.form:Form",
+        "sorm": "geobeta.analysis.reliability.sorm:Sorm",
+        "monte-carlo": "geobeta.analysis.reliability.monte_carlo:MonteCarlo",
+        "importance-sampling": (
+            "geobeta.analysis.reliability.importance_sampling:ImportanceSampling"
+        ),
+        "subset": "geobeta.analysis.reliability.subset:Subset",
+        "sobol": "geobeta.analysis.sensitivity.sobol:Sobol",
+        "equivalent-parameters": (
+            "geobeta.analysis.equivalence.equivalent_parameters:EquivalentParameters"
+        ),
+        "update": "geobeta.analysis.updating.update:Update",
+        "optimize": "geobeta.design.cheapest.optimize:Optimize",
+        "pareto": "geobeta.design.fronts.pareto:Pareto",
     },
 )

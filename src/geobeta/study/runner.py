@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from geobeta.analysis.auto import Auto
 from geobeta.analysis.base import Analysis
 from geobeta.analysis.deterministic import Deterministic
 from geobeta.analysis.problem import Problem
+from geobeta.analysis.reliability.auto import Auto
 from geobeta.analysis.result import Result
 from geobeta.core.errors import InputError, suggest, under
 from geobeta.core.exhibits import Exhibit

@@ -11,7 +11,7 @@ from geobeta.analysis.equivalence.probability import FailureSet, failure_sets, f
 from geobeta.analysis.equivalence.score_law import BackCalculation, ScoreLaw, fit_laws, scores_of
 from geobeta.analysis.equivalence.surface import Surface
 from geobeta.analysis.equivalence.uniform_model import UniformModel
-from geobeta.analysis.estimates import from_counts, with_system
+from geobeta.analysis.reliability.estimates import from_counts, with_system
 from geobeta.analysis.result import Reliability
 from geobeta.analysis.scatter import Scatter
 from geobeta.analysis.targets import SYSTEM, beta_of

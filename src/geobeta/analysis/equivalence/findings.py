@@ -9,7 +9,7 @@ from geobeta.analysis.equivalence.equivalent import (
     Equivalent,
     FieldRuns,
 )
-from geobeta.analysis.estimates import unseen_warnings
+from geobeta.analysis.reliability.estimates import unseen_warnings
 from geobeta.analysis.result import Reliability, Result, Statistics
 from geobeta.analysis.targets import SYSTEM
 from geobeta.core.wording import number

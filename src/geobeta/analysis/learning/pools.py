@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from geobeta.analysis.learning.belief import Belief
-from geobeta.analysis.subset_levels import Level, grow_chains, next_subset
+from geobeta.analysis.reliability.subset_levels import Level, grow_chains, next_subset
 from geobeta.core.arrays import Array, Indices
 from geobeta.probability.sampling import standard_normal
 

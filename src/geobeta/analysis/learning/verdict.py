@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from geobeta.analysis.estimates import unseen_warnings
 from geobeta.analysis.learning.batches import Batch, count_runs
 from geobeta.analysis.learning.exhibits import Step, fit_exhibits, learning_chart
 from geobeta.analysis.learning.trainer import Trainer
+from geobeta.analysis.reliability.estimates import unseen_warnings
 from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.core.exhibits import Exhibit, Table

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from scipy import special
 
-from geobeta.analysis.estimates import from_bound
+from geobeta.analysis.reliability.estimates import from_bound
 from geobeta.analysis.result import Reliability
 from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.analysis.updating.sampler import Population, Sampler

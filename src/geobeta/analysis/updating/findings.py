@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from geobeta.analysis.estimates import unseen_warnings
 from geobeta.analysis.problem import Problem
+from geobeta.analysis.reliability.estimates import unseen_warnings
 from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.targets import SYSTEM
 from geobeta.analysis.updating import criticism

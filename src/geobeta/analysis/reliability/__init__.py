@@ -1,0 +1,1 @@
+"""Methods that find Pf and β."""

@@ -1,0 +1,1 @@
+"""Which inputs an output's scatter is due to."""

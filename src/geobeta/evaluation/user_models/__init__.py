@@ -1,0 +1,1 @@
+"""Models that run a user's own function or program."""

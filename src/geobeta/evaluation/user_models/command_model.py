@@ -1,0 +1,310 @@
+"""A model that is another program, driven through its input and output files."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from geobeta.core.errors import InputError
+from geobeta.core.files import decode, read_bytes, read_text
+from geobeta.core.formulas import names_in
+from geobeta.core.runs import Outcome, Run
+from geobeta.core.scope import Scope
+from geobeta.core.settings import Settings, UserPath, locate
+from geobeta.evaluation import guard
+from geobeta.evaluation.user_models.bundle import (
+    MOST_BYTES,
+    Bundle,
+    digest_of_files,
+    files_in,
+    require,
+    with_local_imports,
+    write_file,
+)
+from geobeta.evaluation.user_models.readers import Pattern, Reading, RunFile
+from geobeta.evaluation.user_models.templates import Template
+from geobeta.evaluation.user_models.user_model import Accident, OutputName, UserModel, tail
+
+STDOUT, STDERR = "stdout.txt", "stderr.txt"
+_TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
+_SCRIPT_SUFFIXES = (".py", ".sh", ".bat", ".ps1", ".m", ".r", ".jl", ".tcl", ".jar", ".pl")
+_TAIL_BYTES = 1 << 14
+
+
+def _name_templates(given: object) -> object:
+    """A list of templates stands for a table of them, by their names less `.template`."""
+    if not isinstance(given, list | tuple) or not all(isinstance(p, str | Path) for p in given):
+        return given
+    paths = list(map(Path, given))
+    named = {path.stem if path.suffix in _TEMPLATE_SUFFIXES else path.name: path for path in paths}
+    if len(named) < len(paths):
+        raise InputError("", "two have the same name", "Give a table: NAME = 'path'.")
+    return named
+
+
+def _split_never(given: object) -> object:
+    if isinstance(given, str):
+        fix = 'There is no shell: give the program and each argument, as ["solver", "input.txt"].'
+        raise InputError("", "it is one string", fix)
+    if isinstance(given, list | tuple):
+        return [str(word) if isinstance(word, Path | int | float) else word for word in given]
+    return given
+
+
+class Collapse(Settings):
+    """How a program signals a collapse. Either sign is enough."""
+
+    status: int | None = None
+    """The exit status of a collapse."""
+    pattern: Pattern | None = None
+    """A regular expression that matches only after a collapse."""
+    file: RunFile | None = None
+    """Where the pattern is sought; by default in the standard output and the error output."""
+
+    @model_validator(mode="after")
+    def _check_sign(self) -> Self:
+        if not self.status and not self.pattern:
+            raise InputError("", "it has no sign", "Give a 'pattern', or a 'status' other than 0.")
+        return self
+
+    def sign_in(self, folder: Path, status: int) -> str:
+        """The sign of a collapse that a run gave, if any."""
+        if self.status and status == self.status:
+            return f"exit status {status}"
+        for name in [self.file] if self.file else [STDOUT, STDERR]:
+            if self.pattern and (folder / name).is_file():
+                text = read_text(folder / name, MOST_BYTES)
+                if found := re.search(self.pattern, text, re.MULTILINE):
+                    return f"'{found[0][:200]}'"
+        return ""
+
+
+@dataclass(frozen=True)
+class _Kit:
+    """All that the runs need, read once. `own` holds the program if it lies with the study."""
+
+    arguments: list[Template]
+    templates: dict[str, Template]
+    copies: dict[str, bytes]
+    own: Bundle | None
+    fingerprint: str
+    runs_folder: str = ""
+
+    @cached_property
+    def own_program(self) -> str:
+        assert self.own is not None
+        return str(self.own.on_disk() / next(iter(self.own.contents)))
+
+
+class CommandModel(UserModel):
+    """A program that is run, without a shell, in a fresh folder with filled-in templates."""
+
+    type: Literal["command"] = "command"
+    command: Annotated[tuple[str, ...], BeforeValidator(_split_never), Field(min_length=1)]
+    """The program and its arguments, which may hold {{ formulas }}."""
+    templates: Annotated[dict[RunFile, UserPath], BeforeValidator(_name_templates)] = Field(
+        default_factory=dict
+    )
+    """Input files with {{ formulas }}: a list, or a table by the name of the filled-in file."""
+    files: tuple[UserPath, ...] = ()
+    """Files or folders that are copied into the folder of each run as they are."""
+    outputs: Annotated[dict[OutputName, Reading], Field(min_length=1)]
+    """For each output, where it is read."""
+    collapse: Collapse | None = None
+    """How the program signals a collapse."""
+    environment: dict[str, str] = Field(default_factory=dict)
+    """Environment variables for the program."""
+    keep: Literal["unanswered", "all", "none"] = "unanswered"
+    """Which runs keep their folders, under runs/ in the output folder."""
+    folder: UserPath = Path()
+    """Where the program and the files in its arguments are sought; by default with the study."""
+    _kit: _Kit | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _settle_folder(cls, given: Any) -> Any:
+        """As if it had been given, so that `replace` keeps it."""
+        return {"folder": "."} | given if isinstance(given, dict) else given
+
+    def input_names(self) -> frozenset[str]:
+        templates = self._parsed().values()
+        return frozenset().union(*(names_in(p.formula) for each in templates for p in each.places))
+
+    def output_names(self) -> tuple[str, ...]:
+        return tuple(self.outputs)
+
+    def check(self, scope: Scope) -> list[str]:
+        self._copies()
+        warnings = []
+        for key, template in self._parsed().items():
+            for place in template.places:
+                try:
+                    place.fill(scope)
+                except InputError as error:
+                    raise InputError(key, f"line {place.line}: {error.cause}", error.fix) from None
+        if not self.input_names():
+            warnings.append("No template or argument has a {{ formula }}: all runs are the same.")
+        if self._program() is None:
+            warnings.append(f"The program '{self.command[0]}' is not found on this machine.")
+        return warnings
+
+    def fingerprint(self, reference: Scope) -> str:
+        return (self._kit or self._assemble()).fingerprint
+
+    def snapshot(self, folder: Path | None) -> Self:
+        copy = self.model_copy()
+        copy._kit = replace(self._assemble(), runs_folder=str(folder / "runs") if folder else "")
+        return copy
+
+    def run(self, scope: Scope) -> Run:
+        kit = self._kit or self._assemble()
+        program = kit.own_program if kit.own else str(self._program() or self.command[0])
+        command = [program, *(argument.fill(scope) for argument in kit.arguments)]
+        inputs = {name: t.fill(scope).encode(t.encoding) for name, t in kit.templates.items()}
+        folder, lasting = _new_folder(kit.runs_folder)
+        keep = lasting and self.keep == "all"
+        try:
+            for name, content in (kit.copies | inputs).items():
+                write_file(folder / name, content)
+            return self._result(folder, self._execute(command, folder))
+        except (Accident, InputError) as error:
+            keep = lasting and self.keep != "none"
+            place = f"Its files are in {folder}." if keep else ""
+            printed = _tail_of(folder / STDERR) or _tail_of(folder / STDOUT)
+            raise Accident(f"{error} {place}\n{printed}".strip()) from None
+        finally:
+            if not keep:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def _execute(self, command: list[str], folder: Path) -> int:
+        with (folder / STDOUT).open("wb") as output, (folder / STDERR).open("wb") as errors:
+            try:
+                process = subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    env=os.environ | self.environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=errors,
+                )
+            except (OSError, ValueError) as error:
+                raise Accident(f"'{self.command[0]}' cannot be started ({error}).") from None
+        status = guard.wait_or_end(process, self.time_limit)
+        if status is None:
+            raise Accident(f"The run was ended at the time limit of {self.time_limit:g} s.")
+        return status
+
+    def _result(self, folder: Path, status: int) -> Run:
+        if self.collapse and (sign := self.collapse.sign_in(folder, status)):
+            return Run(Outcome.COLLAPSE, message=f"The program signalled a collapse: {sign}.")
+        if status:
+            raise Accident(f"The program {guard.describe_exit(status)}.")
+        texts: dict[str, str] = {}
+        outputs = {}
+        for name, reading in self.outputs.items():
+            file = reading.file or STDOUT
+            if not (folder / file).is_file():
+                raise Accident(f"The program did not write {file}.")
+            texts[file] = texts.get(file) or read_text(folder / file, MOST_BYTES)
+            try:
+                outputs[name] = reading.read(name, texts[file])
+            except Accident as error:
+                cause = str(error).rstrip(".")
+                raise Accident(f"'{name}' cannot be read from {file}: {cause}.") from None
+        return Run(Outcome.VALUES, outputs)
+
+    def _parsed(self) -> dict[str, Template]:
+        """The arguments and then the templates, by their keys."""
+        sources: dict[str, str | Path] = {
+            f"command.{number}": word for number, word in enumerate(self.command) if number
+        } | {f"templates.{name}": path for name, path in self.templates.items()}
+        parsed = {}
+        for key, source in sources.items():
+            try:
+                if isinstance(source, str):
+                    parsed[key] = Template.of_text(source)
+                else:
+                    require("", source)
+                    parsed[key] = Template.of_file(read_bytes(source, MOST_BYTES))
+            except InputError as error:
+                raise InputError(key, error.cause, error.fix) from None
+        return parsed
+
+    def _program(self) -> Path | None:
+        """A file with the study, or else on the path. `python` is the Python that runs geobeta."""
+        name = self.command[0]
+        if name == "python":
+            return Path(sys.executable)
+        if os.path.isfile(self.folder / name):  # noqa: PTH113
+            return self.folder / name
+        found = shutil.which(name, path=self.environment.get("PATH"))
+        return Path(found).absolute() if found else None
+
+    def _named_files(self) -> list[Path]:
+        """The existing files that arguments name. A stale result is never among them."""
+        paths = [Path(os.path.normpath(self.folder / word)) for word in self.command[1:]]
+        written = {self.folder / name for name in (*self.templates, *self._result_files())}
+        files = [path for path in paths if path not in written and os.path.isfile(path)]  # noqa: PTH113
+        scripts = [path for path in files if path.suffix == ".py"]
+        return sorted({*files, *(path for each in scripts for path in with_local_imports(each))})
+
+    def _result_files(self) -> set[str]:
+        sources: list[Reading | Collapse] = [*self.outputs.values(), *filter(None, [self.collapse])]
+        return {STDOUT, STDERR, *(source.file for source in sources if source.file)}
+
+    def _copies(self) -> dict[str, Path]:
+        """The files for the folder of a run, by their names there."""
+        absolute = {Path(word) for word in self.command if Path(word).is_absolute()}
+        named = [path for path in self._named_files() if path not in absolute]
+        inside = [path for path in named if path.is_relative_to(self.folder)]
+        copies = {path.relative_to(self.folder).as_posix(): path for path in inside}
+        for number, path in enumerate(self.files):
+            require(f"files.{number}", path)
+            start = self.folder if path.is_relative_to(self.folder) else path.parent
+            copies |= {file.relative_to(start).as_posix(): file for file in files_in(path)}
+        return {name: path for name, path in copies.items() if name not in self._result_files()}
+
+    def _assemble(self) -> _Kit:
+        parsed, program = list(self._parsed().values()), self._program()
+        arguments, templates = parsed[: len(self.command) - 1], parsed[len(self.command) - 1 :]
+        copies = {name: read_bytes(path, MOST_BYTES) for name, path in self._copies().items()}
+        travels = program == self.folder / self.command[0] and not Path(self.command[0]).anchor
+        own = Bundle.of(locate(program).parent, [locate(program)]) if program and travels else None
+        scripts = [path for path in self._named_files() if path.suffix.lower() in _SCRIPT_SUFFIXES]
+        if program and self.command[0] != "python" and (own or not self.version):
+            scripts += with_local_imports(program) if program.suffix == ".py" else [program]
+        unimportant = {"templates", "files", "folder", "keep", "time_limit"}
+        parts: list[Any] = [
+            self.model_dump(mode="json", exclude=unimportant, exclude_defaults=True),
+            {name: digest_of_files(path) for name, path in self.templates.items()},
+            Bundle("", dict(sorted(copies.items()))).fingerprint,
+            list(map(digest_of_files, scripts)),
+        ]
+        parts[0]["type"] = self.type
+        named = dict(zip(self.templates, templates, strict=True))
+        return _Kit(arguments, named, copies, own, json.dumps(parts, sort_keys=True))
+
+
+def _new_folder(parent: str) -> tuple[Path, bool]:
+    """A folder for one run, and whether it is in the output folder, which a cluster may not see."""
+    if parent and Path(parent).parent.is_dir():
+        Path(parent).mkdir(exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix="run-", dir=parent)), True
+    return Path(tempfile.mkdtemp(prefix="geobeta-run-")), False
+
+
+def _tail_of(path: Path) -> str:
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        return tail(decode(file.read()))

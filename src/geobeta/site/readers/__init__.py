@@ -1,0 +1,1 @@
+"""From each format of site-investigation file to tables."""
