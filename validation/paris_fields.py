@@ -1,6 +1,6 @@
 """The Paris excavation with three random fields (Zhang 2023, chapter 6).
 
-About six minutes on one core. Runs are kept under build/, so it can be resumed.
+About ten minutes on one core. Runs are kept under build/, so it can be resumed.
 """
 
 from collections.abc import Iterator
@@ -32,6 +32,7 @@ def figures() -> Iterator[Figure]:
     study = gb.load(ROOT / "examples" / "paris-excavation-fields.toml")
     truncated = study.with_values({f"fields.{name}.terms": 10 for name in study.fields})
     yield from analysed(truncated, "pce", PUBLISHED_CALLS)
+    yield from analysed(truncated, "pck", PUBLISHED_CALLS)
     yield from analysed(study, "pce", None)
 
 

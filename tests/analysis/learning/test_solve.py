@@ -5,7 +5,10 @@ import pytest
 from scipy.special import ndtr
 
 import geobeta as gb
+from geobeta.analysis.reliability.auto import default_surrogate
 from geobeta.core.progress import Progress
+from geobeta.evaluation.evaluator import Evaluator
+from geobeta.study.runner import plan
 from validation.problems import PROBLEMS
 
 HEAVE = Path(__file__).parents[3] / "examples" / "basal-heave.toml"
@@ -147,3 +150,9 @@ def test_the_samples_of_a_surrogate_are_not_announced_as_runs(toy, monkeypatch):
     monkeypatch.setattr("geobeta.study.runner.Progress", listener)
     found = gb.Subset(surrogate="pck").run(toy(lambda x: (x[0], 0), 1, "y <= 3"))
     assert 0 < max(announced) <= found.model_calls + 40
+
+
+@pytest.mark.parametrize(("inputs", "kind"), [(57, "pck"), (61, "pce")])
+def test_auto_takes_the_surrogate_that_suits_the_number_of_inputs(toy, inputs, kind):
+    problem = plan(toy(lambda x: (x[0], 0), inputs, "y <= 3"))[0].problem("", Evaluator())
+    assert default_surrogate(problem)[0] == kind

@@ -17,7 +17,7 @@ from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.targets import SYSTEM, ReliabilityAnalysis
 from geobeta.core.exhibits import Exhibit
 
-_MOST_KRIGING_DIMENSIONS = 20
+_MOST_KRIGING_DIMENSIONS = 60
 _MOST_NUMBERS = 3 * 10**8
 _MOST_ON_SURROGATE = 10**6
 _PILOT = 5000
