@@ -1,7 +1,11 @@
+from types import SimpleNamespace
+
+import numpy as np
 import pytest
 from scipy.special import ndtr
 
 import geobeta as gb
+from geobeta.analysis.learning.correction import Band, Correction
 from geobeta.analysis.learning.learner import Learner
 from geobeta.analysis.learning.verdict import Factors, Verdict
 from geobeta.analysis.targets import beta_of
@@ -87,3 +91,15 @@ def test_a_corrected_system_lies_between_its_likeliest_part_and_their_sum(factor
     system = Verdict(True, "", (), {}, (), factors).apply(found).system
     assert (system.pf, system.beta) == pytest.approx((expected, beta_of(expected)))
     assert 0.0107 < system.pf_interval[0] <= system.pf <= system.pf_interval[1]
+
+
+@pytest.mark.parametrize("slope", [0.6, 0.85])
+def test_a_rough_fit_that_passed_its_check_by_luck_still_spans_the_true_factor(slope):
+    band = Band(np.empty((0, 1)), np.empty(0), 2.0, 2 * np.sinh(2 * slope))
+    shifts = np.random.default_rng(1).normal(0, slope, (2000, 32))
+    belief = SimpleNamespace(mean=0, total_error=slope, scores=lambda: 1, by_hazard=lambda: False)
+    checks = [Correction.of(band.effects(belief, -each)) for each in shifts]
+    ends = np.array([each.factor + each.error for each in checks if each.error < 0.35])
+    true = np.exp(slope**2 / 2)
+    assert np.mean(ends < true) > 0.05
+    assert true < band.factor_not_ruled_out(32) < 1.5 * true

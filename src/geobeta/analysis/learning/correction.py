@@ -17,6 +17,7 @@ from geobeta.core.arrays import Array
 
 _LINEAR_BEYOND = 1.0
 _LEAST_DISTINCT = 4
+_ROUGH_SLOPE = 0.4
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,17 @@ class Band:
     def inflation(self) -> float:
         """By how much unbiased errors raise Pf, as more probability lies on the safe side."""
         return float(np.expm1(min(self.slope, 0.75) ** 2 / 2))
+
+    def factor_not_ruled_out(self, runs: int) -> float:
+        """The factor on Pf that so many runs cannot rule out if the fit is rough; else 0.
+
+        The effects are then lognormal, and a few rare ones carry their mean. A check that passes
+        is likely to have missed those, so its own interval ends too low.
+        """
+        if self.slope < _ROUGH_SLOPE or runs < 2:
+            return 0.0
+        doubt = special.stdtrit(runs - 1, 0.975) * np.sqrt(np.expm1(self.slope**2) / runs)
+        return float(np.exp(min(self.slope**2 / 2 + doubt, np.log1p(self.share))))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Points in proportion to probability, spread evenly round the band."""

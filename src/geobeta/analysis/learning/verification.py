@@ -42,6 +42,7 @@ class Verification:
         self.corrections: dict[str, Correction] = {}
         self._targets, self._may_resume = targets, may_resume and learner.rule != "none"
         self._foreseen: dict[str, Correction] = {}
+        self._not_ruled_out: dict[str, float] = {}
         self._refitted: dict[str, Standing] = {}
         self._tolerance = max(learner.allowance * (learner.rule == "error"), _LEAST_TOLERANCE)
         allowed = min(learner.settings.verification_calls, learner.calls_left)
@@ -141,6 +142,8 @@ class Verification:
                 spend(name, count)
         for name, correction in self.corrections.items():
             self._judge(name, correction, bands[name], len(effects[name]))
+            if not self.learner.calibration:
+                self._not_ruled_out[name] = bands[name].factor_not_ruled_out(len(effects[name]))
 
     def _error(self, name: str) -> float:
         """The 95 % error of the corrected Pf.
@@ -179,6 +182,7 @@ class Verification:
                     np.clip(self.corrections[name].weighed_with(self._foreseen[name]), *near)
                 )
             low, high = near if trusted else (min(low, near[0]), max(high, near[1]))
+            high = max(high, self._not_ruled_out.get(name, 0.0))
         if not trusted and name in self._refitted:
             lower, upper = self._refitted[name].bounds
             low, high = min(low, lower / standing.pf), max(high, upper / standing.pf)
