@@ -113,9 +113,17 @@ def _assess(
                 belief.mean[stands].std(),
                 abs(belief.mean[stands].mean()),
             )
-    share = trainer.settings.tolerance or _TOLERANCES[trainer.size > FEW_INPUTS]
+    share = trainer.settings.tolerance or _usual_tolerance(trainer)
     usual = np.maximum(share * scatter, 1e-6 * size + 1e-6 * (scatter == 0))
     return _Accuracy(points, expected, usual if allowed is None else np.array(allowed), scatter)
+
+
+def _usual_tolerance(trainer: Trainer) -> float:
+    """It loosens once many runs are spent: across a kink the last few percent cost hundreds."""
+    strict, loose = _TOLERANCES
+    if trainer.size > FEW_INPUTS:
+        return loose
+    return float(np.clip(strict * trainer.runs / max(60, 8 * trainer.size), strict, loose))
 
 
 def _only_noise_is_left(accuracy: _Accuracy, history: dict[int, float]) -> bool:
