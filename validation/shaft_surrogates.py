@@ -7,7 +7,13 @@ to save time. About an hour on one core. Runs are kept under build/, so it can b
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
 import geobeta as gb
+from geobeta.analysis.learning.learner import Learner
+from geobeta.evaluation.evaluator import Evaluator
+from geobeta.study.runner import plan
 from validation.figures import ROOT, Figure, probability, publish, runs_of
 
 RUNS = ROOT / "build" / "shaft_surrogates"
@@ -114,10 +120,30 @@ def by_subset_simulation(case: Case) -> Figure:
     return Figure(f"{case.label}: {method}", describe(result), case.published[method], None, remark)
 
 
+def by_importance_sampling(case: Case, samples: int = 400) -> Figure:
+    """True runs round the middle of PC-Kriging's failures: unbiased, wherever that lies."""
+    with Evaluator(RUNS, workers=1) as evaluator, threadpool_limits(1):
+        problem = plan(case.study())[0].problem("reference", evaluator)
+        learner = Learner(problem, "pck")
+        learner.refine()
+        (pool,) = (standing.pool for standing in learner.standings().values())
+        centre = np.average(pool.points, axis=0, weights=pool.weights * (pool.scores < 0))
+        centre *= np.abs(centre) > 0.2
+        points = centre + np.random.default_rng(1).standard_normal((samples, len(centre)))
+        failed = ~(problem.margins(points)[:, 0] >= 0)
+    terms = failed * np.exp(centre @ centre / 2 - points @ centre)
+    pf, error = terms.mean(), 1.96 * terms.std(ddof=1) / np.sqrt(samples)
+    ours = f"{pf:.1e} ({pf - error:.1e} to {pf + error:.1e}) from {samples} runs"
+    remark = "true model, round PC-Kriging's failures; the reference for this case"
+    label = f"{case.label}: importance sampling"
+    return Figure(label, ours.replace("e-0", "e-"), "not given", None, remark)
+
+
 def figures() -> Iterator[Figure]:
     for case in CASES:
         yield from on_surrogates(case)
     yield from map(by_subset_simulation, CASES)
+    yield by_importance_sampling(CASES[-1])
 
 
 if __name__ == "__main__":

@@ -186,3 +186,10 @@ def test_a_fixed_sample_without_limit_states_gives_the_scatter_of_the_outputs(tm
     assert "Scatter of the outputs" in results.write(tmp_path).read_text("utf-8")
     with pytest.raises(gb.InputError, match="needs a limit state"):
         gb.MonteCarlo().run(study)
+
+
+@pytest.mark.parametrize(("samples", "warned"), [(200, True), (1000, False)])
+def test_subset_simulation_warns_of_too_few_samples_for_its_levels(samples, warned):
+    study = gb.Study(variables={"x": gb.Normal(mean=0, std=1)}, limit_states={"g": "x <= 3.5"})
+    warnings = gb.Subset(samples=samples).run(study).warnings
+    assert any("lose a way to fail" in warning for warning in warnings) == warned

@@ -27,7 +27,7 @@ from geobeta.core.exhibits import Exhibit
 from geobeta.core.wording import counted
 from geobeta.probability.sampling import standard_normal
 
-_LEAST_SAMPLES = 50
+_LEAST_SAMPLES, _USUAL_SAMPLES = 50, 1000
 _NUMBERS_PER_LEVEL = 4_000_000
 
 
@@ -156,7 +156,9 @@ class Subset(SamplingAnalysis):
         for key, count in (("samples", self.samples), ("max_samples", self.max_samples)):
             if count is not None and count < _LEAST_SAMPLES:
                 cause = f"{count} is too few for a level"
-                raise InputError(key, cause, f"Give at least {_LEAST_SAMPLES}; 1000 is usual.")
+                raise InputError(
+                    key, cause, f"Give at least {_LEAST_SAMPLES}; {_USUAL_SAMPLES} is usual."
+                )
 
     def expected_calls(self, problem: Problem) -> int | None:
         return 4 * self.samples * len(problem.limit_states) if self.samples else None
@@ -174,4 +176,11 @@ class Subset(SamplingAnalysis):
         levels = max(way.levels for way in runs.descents)
         summary = f"Subset simulation: {counted(levels, 'level')} of {runs.samples:,} samples."
         exhibits = [*scatter.exhibits(curves=False), *runs.curves()]
-        return sampled_result(runs.estimates(), summary, shortfalls, scatter, exhibits)
+        result = sampled_result(runs.estimates(), summary, shortfalls, scatter, exhibits)
+        if runs.samples >= _USUAL_SAMPLES or levels < 3:
+            return result
+        caution = (
+            f"With only {runs.samples} samples a level, the chains easily lose a way to fail, and "
+            f"Pf and its interval are then too low. Raise samples to {_USUAL_SAMPLES:,} or more."
+        )
+        return result.replace(warnings=(*result.warnings, caution))
