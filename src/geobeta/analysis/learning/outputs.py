@@ -15,7 +15,8 @@ from geobeta.probability.sampling import standard_normal
 from geobeta.surrogates.approximation import root_mean_square
 
 _SAMPLE, _SHORTLIST, _CHECKS = 1000, 300, 20
-_TOLERANCES = (0.03, 0.1)
+_TOLERANCES = ((0.03, 0.1), (0.1, 0.2))
+"""For few inputs and for many: at first, and at the loosest."""
 _WORST_NOISE = 0.3
 _REAL_GAIN = 0.8
 
@@ -120,9 +121,7 @@ def _assess(
 
 def _usual_tolerance(trainer: Trainer) -> float:
     """It loosens once many runs are spent: across a kink the last few percent cost hundreds."""
-    strict, loose = _TOLERANCES
-    if trainer.size > FEW_INPUTS:
-        return loose
+    strict, loose = _TOLERANCES[trainer.size > FEW_INPUTS]
     return float(np.clip(strict * trainer.runs / max(60, 8 * trainer.size), strict, loose))
 
 
