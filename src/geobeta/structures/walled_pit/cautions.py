@@ -19,13 +19,11 @@ BOILS = (
 CANNOT_FAIL = "It cannot fail: it stands with next to no strength, so its factor is infinite."
 LIMIT_REACHED = (
     "The bounds are further apart than `gap`, since the mesh has reached `max_elements`. "
-    "They hold, "
-    "but their mean may lie too high: lower `gap`, or use `lower_bound`."
+    "They hold nonetheless."
 )
 MESH_REUSED = (
     "The bounds are over 1.5 times `gap` apart, since one mesh serves all the runs. "
-    "They hold, "
-    "but their mean may lie too high: lower `gap`, or use `lower_bound`."
+    "They hold, but their mean may lie too high: lower `gap`, or use `lower_bound`."
 )
 REACHES_SIDE = (
     "The mechanism reaches the model's far side, which lowers the factor. Increase `extent`."
