@@ -1,7 +1,7 @@
 """The comparison of methods in chapter 7 of Zhang (2023), on our three shafts.
 
 All methods of a case run on the same model, with a wider gap between the bounds than the examples'
-to save time. About an hour on one core. Runs are kept under build/, so it can be resumed.
+to save time. Over an hour on one core. Runs are kept under build/, so it can be resumed.
 """
 
 from collections.abc import Iterator

@@ -51,7 +51,7 @@ class Learner(Trainer):
         """
         if self.settings.tolerance or self.rule != "error":
             return self.tolerance
-        return self.tolerance * float(np.clip(self.runs / max(60, 8 * self.size), 1, 2))
+        return self.tolerance * float(np.clip(self.effort, 1, 2))
 
     def pool(self, name: str, design: Design, emulator: Emulator, fineness: int = 1) -> Pool:
         """Candidates for one limit state, which also estimate its Pf."""

@@ -122,7 +122,7 @@ def _assess(
 def _usual_tolerance(trainer: Trainer) -> float:
     """It loosens once many runs are spent: across a kink the last few percent cost hundreds."""
     strict, loose = _TOLERANCES[trainer.size > FEW_INPUTS]
-    return float(np.clip(strict * trainer.runs / max(60, 8 * trainer.size), strict, loose))
+    return float(np.clip(strict * trainer.effort, strict, loose))
 
 
 def _only_noise_is_left(accuracy: _Accuracy, history: dict[int, float]) -> bool:

@@ -108,6 +108,11 @@ class Trainer:
         return int(self.emulator.used.sum()) if self.experience.batches else 0
 
     @property
+    def effort(self) -> float:
+        """The runs as a multiple of those that a smooth response takes. Tolerances grow with it."""
+        return self.runs / max(60, 8 * self.size)
+
+    @property
     def calls_left(self) -> int:
         """What remains of the budget."""
         return self.budget - (self.truth.tally.calls - self._first_call)

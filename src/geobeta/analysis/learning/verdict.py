@@ -12,6 +12,7 @@ from geobeta.analysis.reliability.estimates import unseen_warnings
 from geobeta.analysis.result import Reliability, Result
 from geobeta.analysis.targets import SYSTEM, beta_of
 from geobeta.core.exhibits import Exhibit, Table
+from geobeta.core.wording import counted
 
 _MISMATCH = 3.0
 
@@ -169,9 +170,7 @@ def make_verdict(
     summary = f"The surrogate ({trainer.kind}) learnt from {trainer.runs} runs"
     summary += f", and {checked} more checked it." if checked else "."
     if failed_checks:
-        summary += (
-            f" Learning resumed after {failed_checks} failed check{'s' * (failed_checks > 1)}."
-        )
+        summary += f" Learning resumed after {counted(failed_checks, 'failed check')}."
     fits = {
         term: {
             "fit": (each := emulator.quantity(term)).approximation.description,

@@ -105,7 +105,7 @@ class Condensed:
         self._in_squares = (layout.blocks.row_start[self.cones][:, None] + self.cones).ravel()
         self._panels = np.zeros(layout.panel_storage)
         np.add.at(self._panels, layout.in_panels, program.balance.data)
-        self._transposed = self.balance.T
+        self.balance_transposed = self.balance.T
         self._squares = np.zeros(layout.blocks.square_start[-1])
         self._matrix = Matrix(layout.pattern)
 
@@ -131,7 +131,7 @@ class Condensed:
     def solve(self, first: Array, second: Array) -> tuple[Array, Array]:
         """x and y."""
         y = self._matrix.solve(self.balance @ self._divided(first.copy()) - second)
-        return self._divided(first - self._transposed @ y), y
+        return self._divided(first - self.balance_transposed @ y), y
 
     def _divided(self, values: Array) -> Array:
         kernels.solve_blocks(self._layout.blocks, self._squares, values)

@@ -40,7 +40,7 @@ class _Newton:
         self._picked = self.system.cones.ravel()
         self._held = np.r_[program.held, np.zeros(len(self._picked))]
         self._room = np.r_[program.room, np.zeros(len(self._picked))]
-        self._transposed = self.system.limits.T, self.system.balance.T
+        self._limits_transposed = self.system.limits.T
 
     def _opened(self, unknowns: Array, need: float) -> Array:
         """The slacks that these add."""
@@ -49,14 +49,14 @@ class _Newton:
 
     def _pull(self, prices: Array) -> Array:
         """The transpose of `_opened`, for the unknowns."""
-        pull = -(self._transposed[0] @ prices[: self.cones.lines])
+        pull = -(self._limits_transposed @ prices[: self.cones.lines])
         pull[self._picked] += prices[self.cones.lines :]
         return np.asarray(pull)
 
     def residuals(self, point: _Point) -> _Point:
         """What each condition lacks, under the name of its multiplier."""
         return _Point(
-            self._pull(point.prices) - self._transposed[1] @ point.forces,
+            self._pull(point.prices) - self.system.balance_transposed @ point.forces,
             float(self._held @ point.prices) - self.program.weight,
             self.program.loads - self.system.balance @ point.unknowns,
             np.empty(0),
@@ -93,9 +93,8 @@ class _Newton:
         self.prepare(Scaling(cones, one, one))
         still = np.zeros(len(self.system.rank))
         primal = self.direction(_Point(still, 0.0, program.loads, none, -self._room), none)[0]
-        dual = self.direction(_Point(still, -program.weight, 0 * program.loads, none, none), none)[
-            0
-        ]
+        unloaded = _Point(still, -program.weight, 0 * program.loads, none, none)
+        dual = self.direction(unloaded, none)[0]
         slacks, prices = (
             each + max(0.0, 1 - cones.depth(each)) * one for each in (primal.slacks, dual.prices)
         )
